@@ -1,5 +1,6 @@
 """A map's totals over catchments."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from fusion.products.grids import NO_SITE, MapGrid, local_crs
 from fusion.products.totals import Total
 from fusion.terms.settings.maps import MapAssumptions
 from raincore.errors import InputError
-from raincore.polygons import projected
+from raincore.polygons import area_km2, describe_outlines, listed, place_text, projected, valid_union
 from raincore.units import FloatArray
 
 _LEAST_AREA = 0.5  # as for a cell: most of it must be known
@@ -47,14 +48,21 @@ class Catchment:
         }
 
 
-def _catchment(name: str, local: Any, grid: MapGrid) -> Catchment:
-    """From an outline in metres east and north of the radar."""
+def _catchment(name: str, local: Any, grid: MapGrid, km2: float) -> Catchment:
+    """From an outline in metres east and north of the radar, and its whole area."""
     import shapely
 
+    # A map's system need not hold far beyond the map.
+    around = shapely.Point(0, 0).buffer(np.hypot(*grid.shape) * grid.cell_m)
+    local = local if around.contains(local) else shapely.segmentize(local.intersection(around), grid.cell_m)
+    if not local.area:
+        return Catchment(name, shapely.Polygon(), km2, np.empty(0, np.intp), np.empty(0))
     outline = shapely.transform(local, lambda points: np.column_stack(grid.place(*points.T)))
     if not np.isfinite(outline.area):
-        raise InputError(f"The catchment '{name}' lies outside the map's system. Check that longitude comes first.")
-    outline, (west, south, east, north), (wide, high) = shapely.make_valid(outline), outline.bounds, grid.steps
+        raise InputError(f"The catchment '{name}' lies outside the map's system. Give a --crs made for its region.")
+    outline = valid_union([outline])
+    west, south, east, north = outline.bounds
+    wide, high = grid.steps
     near = np.outer((grid.y > south - high) & (grid.y < north + high), (grid.x > west - wide) & (grid.x < east + wide))
     row, column = np.nonzero(near)
     x = grid.x[column]
@@ -65,21 +73,23 @@ def _catchment(name: str, local: Any, grid: MapGrid) -> Catchment:
     areas = inside * wide * high
     cut = shapely.intersects(outline, boxes) & ~inside
     areas[cut] = shapely.area(shapely.intersection(boxes[cut], outline))
-    km2 = local.area / 1e6
-    return Catchment(name, outline, km2, np.flatnonzero(near)[areas > 0], areas[areas > 0] * km2 / outline.area)
+    cell_km2 = areas[areas > 0] * local.area / 1e6 / outline.area
+    return Catchment(name, outline, km2, np.flatnonzero(near)[areas > 0], cell_km2)
 
 
-def catchments_on(grid: MapGrid, outlines: dict[str, Any]) -> list[Catchment]:
-    """Outlines in degrees, laid on a grid. They are refused if none touches it."""
+def catchments_on(grid: MapGrid, outlines: Mapping[str, Any]) -> tuple[list[Catchment], list[str]]:
+    """Outlines in degrees laid on a grid, and a note of those outside it. They are refused if none touches it."""
     import pyproj
 
     if grid.system is None:
         raise InputError(f"{NO_SITE}. Leave out --areas.")
     project = pyproj.Proj(local_crs(grid.site))
-    found = [_catchment(name, projected(outline, project), grid) for name, outline in outlines.items()]
-    if not any(catchment.cells.size for catchment in found):
+    found = [_catchment(name, projected(each, project), grid, area_km2(each)) for name, each in outlines.items()]
+    outside = [catchment.name for catchment in found if not catchment.cells.size]
+    if len(outside) == len(found):
+        radar = place_text(grid.site.latitude, grid.site.longitude)
         raise InputError(
-            f"No catchment lies in reach of the radar at {grid.site.latitude:.2f}° N, {grid.site.longitude:.2f}° E. "
-            "Give GeoJSON with longitude first, then latitude."
+            f"Every catchment is outside this map of the radar at {radar}: {describe_outlines(outlines)}. "
+            "If that is the wrong place, check the file's coordinate system, and that it has longitude first."
         )
-    return found
+    return found, [f"Catchments off the map have no rain: {listed(outside)}."] * bool(outside)

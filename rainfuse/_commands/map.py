@@ -130,7 +130,8 @@ def map(
         period: such as "5min", "1h" or "1d", on the clock in UTC. The default is from the first scan to the last.
         cell_km: the cells' size.
         crs: an EPSG code, a PROJ string or WKT. The default is metres east and north of the radar.
-        areas: catchments as GeoJSON. Their series go beside `output`, in a file that ends in `.areas.csv`.
+        areas: catchments as a shapefile, zipped or not, a GeoPackage or GeoJSON, in any coordinate system. Their
+            series go beside `output`, in a file that ends in `.areas.csv`.
         min_coverage: the share of a period for which a cell must be known to have a total. The rest is estimated.
         min_uptime: the share of a period that must lie outside outages for it to have any total.
         max_gap_minutes: scans further apart than this have an outage between them.
@@ -166,9 +167,10 @@ def map(
     claim([output, table, plot], inputs, overwrite)
     mapper = Mapper(archive, layout, maps)
     _check_room(mapper, output)
-    catchments = [] if outlines is None else catchments_on(mapper.grid, outlines)
-    if outside := [catchment.name for catchment in catchments if not catchment.cells.size]:
-        archive.notes.append(f"Catchments off the map have no rain: {', '.join(outside)}.")
+    catchments: list[Catchment] = []
+    if outlines is not None:
+        catchments, outside = catchments_on(mapper.grid, outlines)
+        archive.notes += [*outlines.notes, *outside]
     places = None if gauges is None else _gauge_places(gauges, mapper)
     rows: list[dict[str, float]] = []
 
@@ -186,5 +188,5 @@ def map(
         columns = series.drop(columns="start").set_index(["time", "area"]).rename(columns=lambda name: f"area_{name}")
         data = data.assign(columns.to_xarray().rename(area_area_km2="area_km2").drop_vars("time"))
     if plot is not None:
-        plot_total(data, mapper.grid, catchments, places, plot)
+        announce(plot_total(data, mapper.grid, catchments, places, plot))
     return data

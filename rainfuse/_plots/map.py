@@ -1,6 +1,7 @@
 """The figure of a map's total."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _ROUND_NUMBERS = np.outer(10.0 ** np.arange(-2, 5), [1, 2, 5]).ravel()
 _LEAST_PERIODS = 0.5
 _UNKNOWN = "0.82"
+_MOST_LABELS = 30  # more would hide the rain
 
 
 def overall_mm(data: xr.Dataset) -> tuple[FloatArray, int]:
@@ -43,23 +45,56 @@ def _scale_bar(axes: "Axes", grid: MapGrid, unit: float) -> None:
     axes.add_artist(AnchoredSizeBar(axes.transData, length, f"{km:g} km", "lower left", pad=0.4, borderpad=0.6, sep=4))
 
 
-def _outline(axes: "Axes", catchment: Catchment, unit: float) -> None:
+def _families(text: str) -> list[str] | None:
+    """The style's fonts, and as many other installed ones as its letters need. None if no font has one of them."""
+    from matplotlib import rcParams
+    from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+
+    families = list(rcParams["font.family"])
+    missing = {*map(ord, text)} - get_font(findfont(FontProperties())).get_charmap().keys()
+    for font in sorted(fontManager.ttflist, key=lambda font: font.name):
+        # Last Resort has a box for every letter.
+        if missing and font.style == "normal" and font.weight == 400 and not font.name.startswith("Last Resort"):
+            with suppress(OSError, RuntimeError):  # removed since matplotlib listed it
+                if found := missing & get_font(font.fname).get_charmap().keys():
+                    families.append(font.name)
+                    missing -= found
+    return None if missing else families
+
+
+def _outline(axes: "Axes", catchment: Catchment, unit: float, label: str, families: list[str] | None) -> None:
     import shapely
 
     for ring in shapely.get_rings(shapely.get_parts(catchment.outline)):
         axes.plot(*shapely.get_coordinates(ring).T / unit, color=RED, linewidth=0.9)
     x, y = shapely.get_coordinates(catchment.outline.representative_point())[0] / unit
     box = {"facecolor": "white", "alpha": 0.75, "edgecolor": "none", "pad": 1.5}
-    axes.text(
-        x, y, catchment.name, ha="center", va="center", fontsize="small", bbox=box, clip_on=True, parse_math=False
-    )
+    style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": "small", "family": families, "bbox": box}
+    axes.text(x, y, label, clip_on=True, parse_math=False, in_layout=False, **style)
+
+
+def _outlines(axes: "Axes", catchments: Sequence[Catchment], unit: float) -> list[str]:
+    """Draw the catchments on the map. One whose name no font can write gets its number, and a note says so."""
+    numbered = []
+    shown = [(number, catchment) for number, catchment in enumerate(catchments, 1) if catchment.cells.size]
+    for number, catchment in shown:
+        families = _families(catchment.name) if len(shown) <= _MOST_LABELS else None
+        label = catchment.name if families else str(number) * (len(shown) <= _MOST_LABELS)
+        _outline(axes, catchment, unit, label, families)
+        if label and not families:
+            numbered.append(f"{number} for {catchment.name}")
+    note = f"No installed font has the letters of some names, so the figure shows {', '.join(numbered)}."
+    return [f"{note} Install one, such as Noto Sans for that script."] * bool(numbered)
 
 
 @journal_style()
 def plot_total(
     data: xr.Dataset, grid: MapGrid, catchments: Sequence[Catchment], gauges_m: pd.DataFrame | None, path: PathLike
-) -> None:
-    """Draw the rain of all periods, with a scale bar, range rings, the radar, the catchments and the gauges."""
+) -> list[str]:
+    """Draw the rain of all periods, with a scale bar, range rings, the radar, the catchments and the gauges.
+
+    Returns notes for the user.
+    """
     from matplotlib import colormaps
     from matplotlib.colors import BoundaryNorm, ListedColormap
 
@@ -80,8 +115,7 @@ def plot_total(
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), aspect=grid.steps[0] / grid.steps[1])
     reach_km = max(grid.x.size, grid.y.size) * grid.cell_m / 2e3
     step_km = draw_rings(axes, reach_km, lambda east, north: np.divide(grid.place(1e3 * east, 1e3 * north), unit))
-    for catchment in catchments:
-        _outline(axes, catchment, unit)
+    notes = _outlines(axes, catchments, unit)
     axes.plot(*np.divide(grid.place([0.0], [0.0]), unit), "^", color=RED, mec="white", ms=7, label="Radar")
     if gauges_m is not None:
         axes.plot(
@@ -108,3 +142,4 @@ def plot_total(
     axes.set(xlabel=labels[0] + system, ylabel=labels[1])
     figure.suptitle(f"Rain from {start} to {end.removeprefix(start[:11])} UTC{part}", fontsize="medium")
     save(figure, path)
+    return notes

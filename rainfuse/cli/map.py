@@ -62,7 +62,8 @@ def map(
     crs
         The map's system, such as EPSG:32633. Default: metres east and north of the radar.
     areas
-        Catchments as GeoJSON. Their series go beside the output, in NAME.areas.csv.
+        Catchments as a shapefile (.shp or .zip), a GeoPackage or GeoJSON, in any coordinate system. Their
+        series go beside the output, in NAME.areas.csv.
     plot
         A figure of all periods' rain to write: .png, .pdf or .svg.
     gauges

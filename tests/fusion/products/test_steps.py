@@ -115,7 +115,7 @@ def test_the_interval_is_that_of_a_lognormal_with_the_totals_relative_error():
 def test_a_catchment_has_its_share_of_each_cell():
     import shapely
 
-    found = _catchment("a", shapely.Polygon([(0, 0), (2000, 0), (0, 1000)]), GRID)
+    found = _catchment("a", shapely.Polygon([(0, 0), (2000, 0), (0, 1000)]), GRID, 1.0)
     assert (found.cells.tolist(), found.area_km2) == ([210, 211], 1)
     assert found.cell_km2 == approx([0.75, 0.25])
 
