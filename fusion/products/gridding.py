@@ -19,11 +19,14 @@ _MOST_PIECES_KEPT = 20_000_000
 
 
 class _Pieces(NamedTuple):
-    """The ground under a scan in pieces smaller than both gates and cells, sorted by cell."""
+    """The ground under a scan in pieces smaller than both gates and cells, sorted by cell.
+
+    The ground just before the first gate and beyond the last has the gate number that follows the last.
+    """
 
     bearing: NDArray[np.int16]
     gate: NDArray[np.int32]
-    area: NDArray[np.float32]  # in cells
+    area: NDArray[np.float32]  # as a share of the cell's pieces
     starts: NDArray[np.int32]  # of each cell's pieces
 
 
@@ -35,13 +38,26 @@ def gate_edges_m(range_m: FloatArray, elevation_deg: float) -> FloatArray:
     return 1e3 * np.abs(ground_range_km(np.maximum(slant, 0) / 1e3, elevation_deg))
 
 
+def _cell_widths_m(grid: MapGrid, reach_m: float) -> FloatArray:
+    """The distances on the ground across cells at the radar and around it, which a projection makes unequal."""
+    turn = np.radians(np.arange(0, 360, 30))
+    east, north = (np.append(reach_m * part(turn), 0) for part in (np.sin, np.cos))
+    here, *beside = (np.array(grid.place(east + x, north + y)) for x, y in ((0, 0), (1, 0), (0, 1)))
+    return np.array(grid.steps)[:, None] / np.hypot(beside[0] - here, beside[1] - here)
+
+
 def _cut(grid: MapGrid, edges_m: FloatArray) -> _Pieces:
     rows, columns = grid.shape
-    size_m = grid.cell_m / (4 if rows * columns < _LARGE_MAP else 1.5)
+    widths_m = np.clip(_cell_widths_m(grid, edges_m[-1]), grid.cell_m / 3, 3 * grid.cell_m)
+    # With over √2 pieces across it, no cell is without one.
+    size_m = min(widths_m.min() / 1.5, grid.cell_m / (4 if rows * columns < _LARGE_MAP else 1))
+    margin_m = 1.5 * widths_m.max()
+    outside = edges_m.size - 1
+    edges_m = np.concatenate([[max(edges_m[0] - margin_m, 0)], edges_m, [edges_m[-1] + margin_m]])
     rings = []
-    for gate, depth_m in enumerate(np.diff(edges_m)):
+    for gate, start_m, depth_m in zip([outside, *range(outside), outside], edges_m, np.diff(edges_m), strict=False):
         parts = int(np.ceil(depth_m / size_m))
-        for radius_m in edges_m[gate] + depth_m * (np.arange(parts) + 0.5) / max(parts, 1):
+        for radius_m in start_m + depth_m * (np.arange(parts) + 0.5) / max(parts, 1):
             count = _FEWEST_IN_RING * int(np.ceil(2 * np.pi * radius_m / size_m / _FEWEST_IN_RING))
             turn = (np.arange(count) + 0.5) / count
             x, y = grid.place(radius_m * np.sin(2 * np.pi * turn), radius_m * np.cos(2 * np.pi * turn))
@@ -52,6 +68,7 @@ def _cut(grid: MapGrid, edges_m: FloatArray) -> _Pieces:
             area = np.full(cell.size, 2 * np.pi * radius_m / count * depth_m / parts / grid.cell_m**2, np.float32)
             rings.append((cell, (turn[inside] * _BEARINGS).astype(np.int16), np.full_like(cell, gate), area))
     cell, bearing, gates, area = map(np.concatenate, zip(*rings, strict=True))
+    area /= np.bincount(cell, area).astype(np.float32)[cell]  # whole pieces add up to a cell only on average
     order = np.argsort(cell, kind="stable")
     starts = np.append(0, np.bincount(cell, minlength=rows * columns).cumsum())
     return _Pieces(bearing[order], gates[order], area[order], starts.astype(np.int32))
@@ -96,11 +113,11 @@ class Gridder:
 
         pieces = self._pieces(range_m, elevation_deg)
         known = np.isfinite(fields[0])
-        values = np.zeros((azimuth_deg.size + 1, range_m.size, len(fields) + 2), np.float32)
+        values = np.zeros((azimuth_deg.size + 1, range_m.size + 1, len(fields) + 2), np.float32)
         for number, each in enumerate([np.ones_like(known), known, *(np.where(known, each, 0) for each in fields)]):
-            values[:-1, :, number] = each
+            values[:-1, :-1, number] = each
         gates = values.reshape(-1, values.shape[2])
-        index = _ray_by_bearing(azimuth_deg)[pieces.bearing] * np.int32(range_m.size) + pieces.gate
+        index = _ray_by_bearing(azimuth_deg)[pieces.bearing] * np.int32(range_m.size + 1) + pieces.gate
         shared = csr_array((pieces.area, index, pieces.starts), (pieces.starts.size - 1, len(gates)))
         scanned, seen, *sums = (shared @ gates).T.reshape(-1, *self.grid.shape)
         return np.where(seen >= 0.5, divide(sums, seen), np.nan).astype(np.float32), scanned >= 0.5

@@ -1,5 +1,6 @@
 """A map's cells, and where they lie on the earth."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -41,6 +42,12 @@ def read_crs(name: str | int) -> Any:
     if crs is None or not (crs.is_projected or crs.is_geographic):
         raise InputError(f"'{name}' is no known system for a map. Give --crs a code such as EPSG:32633, or WKT.")
     return crs
+
+
+def has_cf_name(crs: Any) -> bool:
+    """Whether a system is among CF's grid mappings."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a parameter that CF has no name for
+        return "grid_mapping_name" in crs.to_cf()
 
 
 @dataclass(frozen=True, eq=False)

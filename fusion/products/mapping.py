@@ -8,9 +8,9 @@ import numpy as np
 
 from fusion.products.frames import Layer, filled_frames, frames_of, layer_of
 from fusion.products.gridding import Gridder
-from fusion.products.grids import MAX_MAP_SIDE, NO_SITE, check_cell, grid_around, read_crs
+from fusion.products.grids import MAX_MAP_SIDE, NO_SITE, check_cell, grid_around, has_cf_name, read_crs
 from fusion.products.stored import Archive, read_ppi
-from fusion.products.totals import Summing, Total, period_edges_s, period_seconds
+from fusion.products.totals import Summing, Total, period_bounds_s, period_seconds
 from fusion.terms.settings.maps import MapAssumptions
 from raincore.errors import InputError
 
@@ -58,11 +58,18 @@ class Mapper:
             )
         crs = None if layout.crs is None else read_crs(layout.crs)
         self.grid = grid_around(archive.site, max(ppi.reach_m for ppi in archive.ppis), layout.cell_km, crs)
-        self.edges_s = period_edges_s(times_s, period_seconds(layout.period))
+        self.bounds_s = period_bounds_s(times_s, period_seconds(layout.period), self._gap_s)
         if (outages := apart_s[apart_s > self._gap_s]).size:
             archive.notes.append(
                 f"Gaps of over {maps.max_gap_minutes:g} minutes between scans count as unknown: {outages.size} of "
-                f"them, {outages.sum() / 60:.0f} minutes in all."
+                f"them, {outages.sum() / 60:,.0f} minutes in all."
+            )
+        if skipped := round((self.bounds_s[1:, 0] - self.bounds_s[:-1, 1]).sum() / np.ptp(self.bounds_s[0])):
+            archive.notes.append(f"The time axis skips {skipped:,} periods in long outages. Their rain is unknown.")
+        if crs is not None and not has_cf_name(crs):
+            archive.notes.append(
+                f"CF has no grid_mapping_name for {crs.name}, so a netCDF map states it only as crs_wkt, which GDAL "
+                "reads and some programs do not. For those, give another --crs."
             )
         if self.grid.system is None:
             archive.notes.append(f"{NO_SITE}, so the map has no grid mapping: x and y are metres from the radar.")
@@ -101,7 +108,7 @@ class Mapper:
             frames = filled_frames(frames, self._gap_s, maps)
         summing = Summing(fine.shape, fine.cell_m, parts, self._gap_s, maps)
         empty = 0
-        for total in summing.totals(frames, self.edges_s):
+        for total in summing.totals(frames, self.bounds_s):
             has_total = np.isfinite(total.depth)
             empty += not has_total.any()
             if (total.coverage[has_total] < 0.99).any():
@@ -112,6 +119,6 @@ class Mapper:
             yield total
         if empty:
             self._note(
-                f"Warning: {empty} of {self.edges_s.size - 1} periods have no total, as too little of them is known. "
+                f"Warning: {empty} of {len(self.bounds_s)} periods have no total, as too little of them is known. "
                 "Give a shorter --period, or lower --min-uptime and --min-coverage."
             )

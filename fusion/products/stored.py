@@ -14,13 +14,16 @@ from fusion.retrieval.sweeps import require_one_site
 from radar.sweep import MEASURED, Site
 from radar.volumes import Cut, volumes_of, without_doppler_cuts
 from raincore.errors import InputError, WrongKind
+from raincore.geometry import angle_difference_deg
 from raincore.io.files import HDF5_MAGIC, PathLike, check_format, reading, signature, unpacked
 from raincore.io.results import Result, open_result
 from raincore.io.writing.outputs import NETCDF
+from raincore.polygons import place_text
 from raincore.units import FloatArray, epoch_seconds
 from raincore.variables import RESULT_FORMAT
 
 _STEEPEST_DEG = 45.0
+_SAME_HEIGHT_M = 30.0  # a satellite receiver's height wanders by less
 _CODING = ("units", "calendar", "_FillValue", "scale_factor", "add_offset")
 
 
@@ -126,6 +129,30 @@ def _cut(ppi: Ppi) -> Cut:
     return ppi.cut
 
 
+class _OtherRadar(InputError):
+    """No one file is at fault, so no map is made of the rest."""
+
+
+def _has_place(site: Site) -> bool:
+    return bool(np.isfinite([site.latitude, site.longitude]).all())
+
+
+def _place(site: Site) -> str:
+    return place_text(site.latitude, site.longitude) if _has_place(site) else f"no place, {site.altitude_m:g} m high"
+
+
+def _same_radar(site: Site, first: Site) -> bool:
+    """A radar that states no place is not one that does. Two without one can differ only in their height."""
+    if not (_has_place(site) and _has_place(first)):
+        return _has_place(site) == _has_place(first) and not abs(site.altitude_m - first.altitude_m) > _SAME_HEIGHT_M
+    longitude = first.longitude + float(angle_difference_deg(site.longitude, first.longitude))
+    try:
+        require_one_site(Site(site.latitude, longitude, site.altitude_m), first, "")
+    except InputError:
+        return False
+    return True
+
+
 @dataclass
 class Archive:
     """The PPIs of one radar, with what their results assumed and a message for each file that could not be read."""
@@ -145,12 +172,11 @@ class Archive:
             method, assumed = (_text(root.attrs.get(name)) for name in ("method", "assumptions"))
         if ppis := [sweep for sweep in sweeps if sweep]:
             self.site = self.site if self.ppis else site
-            try:
-                require_one_site(site, self.site, "")
-            except InputError:
-                raise InputError(
-                    f"{_label(source)}: is from another site than {_label(self.ppis[0].source)}. Map each by itself."
-                ) from None
+            if not _same_radar(site, self.site):
+                raise _OtherRadar(
+                    f"{_label(source)}: is from another site ({_place(site)}) than {_label(self.ppis[0].source)} "
+                    f"({_place(self.site)}). Map each radar by itself."
+                )
             self.ppis += ppis
             self.methods.add(method)
             self.inherited |= dict.fromkeys(assumed.splitlines())
@@ -186,6 +212,8 @@ def list_results(given: Sequence[Result], note_file: Callable[[Result], None]) -
     for source, in_folder in _sources(given):
         try:
             unfit += archive._add(source)
+        except _OtherRadar as error:
+            raise InputError(str(error)) from None
         except InputError as error:
             if in_folder and isinstance(error, WrongKind):
                 others.append(source)

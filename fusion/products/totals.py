@@ -16,6 +16,7 @@ from raincore.units import FloatArray, divide
 _SHORTEST_STEP_M = 250.0
 _MOST_STEPS = 100
 _MOST_PERIODS = 200_000
+MOST_EMPTY_PERIODS = 24  # a longer outage is left off the time axis
 _SECONDS = {"min": 60, "h": 3600, "d": 86400}
 
 
@@ -34,18 +35,21 @@ def period_seconds(period: str | None) -> int | None:
     return seconds
 
 
-def period_edges_s(times_s: FloatArray, period_s: int | None) -> FloatArray:
-    """Where the periods begin and end. One at either end that the scans only graze is left out."""
-    first = times_s[0]
-    last = times_s[-1]
+def period_bounds_s(times_s: FloatArray, period_s: int | None, gap_s: float) -> FloatArray:
+    """Where each period begins and ends. Long outages part the scans into runs, and have no periods.
+
+    A period at either end of a run that the scans only graze is left out.
+    """
     if period_s is None:
-        return np.array([round(first), max(round(last), round(first) + 1)], float)
-    sliver = 0.99 * min(float(np.median(np.diff(times_s))), period_s / 2, (last - first) / 2)
-    start = np.floor((first + sliver) / period_s)
-    end = np.ceil((last - sliver) / period_s)
-    if end - start > _MOST_PERIODS:
-        raise InputError(f"The results span {end - start:,.0f} periods. Give a longer --period, or check their times.")
-    return period_s * np.arange(start, end + 1)
+        return np.array([[round(times_s[0]), max(round(times_s[-1]), round(times_s[0]) + 1)]], float)
+    numbers: list[int] = []
+    for run in np.split(times_s, 1 + np.flatnonzero(np.diff(times_s) > max(gap_s, MOST_EMPTY_PERIODS * period_s))):
+        if run.size > 1:
+            sliver = 0.99 * min(float(np.median(np.diff(run))), period_s / 2, (run[-1] - run[0]) / 2)
+            numbers += range(int(np.floor((run[0] + sliver) / period_s)), int(np.ceil((run[-1] - sliver) / period_s)))
+    if len(numbers) > _MOST_PERIODS:
+        raise InputError(f"The results span {len(numbers):,} periods. Give a longer --period, or fewer results.")
+    return period_s * np.add.outer(numbers, [0.0, 1.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,12 +167,14 @@ class Summing:
 
     def _total(self, known: _Sum, hours: float) -> Total:
         """The whole period's rain and its systematic error, :eq:`period-total`."""
+        rows, columns = (side // self.parts for side in self.shape)
+        if not known.scanning_hours:
+            return Total(*(np.broadcast_to(value, (rows, columns)) for value in (np.nan, np.nan, np.nan, 0.0)))
         rate, rate_error = known.unseen_rate(self.cell_m)
         unseen_h = np.where(known.hours < (1 - 1e-9) * hours, hours - known.hours, 0)
         depth = known.depth + unseen_h * rate
         # The guess has the calibration of the rain that it was made from.
         scale_error = np.sqrt(self.maps.systematic_variance_share) * divide(known.error, known.depth) * depth
-        rows, columns = (side // self.parts for side in self.shape)
         seen, coverage, *sums = (
             each.reshape(rows, self.parts, columns, self.parts).mean((1, 3))
             for each in (
@@ -184,11 +190,11 @@ class Summing:
         depth, systematic, shower = divide(sums, seen * enough, np.nan)
         return Total(depth, systematic, shower, coverage)
 
-    def totals(self, frames: Iterable[Frame], edges_s: FloatArray) -> Iterator[Total]:
+    def totals(self, frames: Iterable[Frame], bounds_s: FloatArray) -> Iterator[Total]:
         """One total for each period, as soon as the frames have passed it."""
         stretches = _stretches(frames, self.gap_s)
         stretch = next(stretches, None)
-        for opens, closes in pairwise(edges_s):
+        for opens, closes in bounds_s:
             running = _Sum(self.shape, self.maps)
             while stretch is not None:
                 early, late, start_s, end_s = stretch

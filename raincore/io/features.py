@@ -119,11 +119,9 @@ def _gdal() -> Iterator[Any]:
 def _gdal_layer(path: Path, name: str, **options: Any) -> FeatureLayer:
     import shapely
 
-    # Shapely can close an open ring since 2.1. Before that, such a feature is one that cannot be read.
-    mend = "ignore" if shapely.__version__.startswith("2.0.") else "fix"
     with _gdal() as pyogrio:
         about, _, shapes, columns = pyogrio.raw.read(path, force_2d=True, datetime_as_string=True, **options)
-        geometries = list(shapely.from_wkb(shapes, on_invalid=mend))
+        geometries = list(shapely.from_wkb(shapes, on_invalid="fix"))
     rows: list[dict[str, Any]] = [
         dict(zip(about["fields"], row, strict=True)) for row in zip(*(c.tolist() for c in columns), strict=True)
     ]

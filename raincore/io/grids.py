@@ -12,7 +12,8 @@ import xarray as xr
 from raincore.errors import InputError, WrongKind, suggestion
 from raincore.io.files import NETCDF_MAGICS, PathLike, reading, signature
 from raincore.io.grid_tiffs import TIFF_MAGICS, read_tiff
-from raincore.io.netcdf import open_netcdf
+from raincore.io.lengths import metres_per
+from raincore.io.netcdf import only_valid, open_netcdf
 from raincore.io.tables.numbers import is_fill
 from raincore.units import BoolArray, FloatArray, IntArray, epoch_seconds
 
@@ -23,6 +24,8 @@ _UNIT = re.compile(rf"({'|'.join(_DEPTHS_MM)})(?:/(\d*)({'|'.join(_HOURS)})|({'|
 _RAIN_WORDS = re.compile(r"rain|prec|accum|^(r|rr|pr|tp|rate)\b", re.IGNORECASE)
 _BESIDE_TOTAL = ("ACCUMULATION_LOW", "ACCUMULATION_HIGH", "COVERAGE")
 _VALUES_AT_ONCE = 20_000_000
+_SYSTEM_KEYS = ("crs_wkt", "proj_string", "proj4", "proj4_params", "proj4text", "crs")
+_LARGEST_FALSE_M = 1e8  # of any system, with a zone's number before its eastings
 
 
 def rain_unit(text: object) -> tuple[float, bool] | None:
@@ -101,6 +104,8 @@ class Grid:
     @classmethod
     def of(cls, data: xr.Dataset, source: str, variable: str | None) -> "Grid":
         name = _rain_name(data, source, variable)
+        if {"scale_factor", "add_offset", "_FillValue", "missing_value"} & set(data[name].attrs):  # opened undecoded
+            data = xr.decode_cf(data, decode_times=False, decode_timedelta=False)
         if (unit := rain_unit(stated := data[name].attrs.get("units", ""))) is None:
             raise InputError(f"{source}: the units of {name} are '{stated}'. Set its attribute units to mm or mm/h.")
         return cls(source, data, data[name], *unit)
@@ -125,7 +130,8 @@ class Grid:
 
     @property
     def _mapping(self) -> dict[Any, Any]:
-        names = (self.rain.attrs.get("grid_mapping"), self.rain.encoding.get("grid_mapping"), "crs", "spatial_ref")
+        stated = (self.rain.attrs.get("grid_mapping"), self.rain.encoding.get("grid_mapping"), "crs", "spatial_ref")
+        names = (str(name).split(":")[0].strip() for name in stated)  # the long form is "crs: x y"
         return next((self.data[name].attrs for name in names if name in self.data.variables), {})
 
     @property
@@ -140,30 +146,44 @@ class Grid:
             return float(mapping["latitude_of_projection_origin"]), float(mapping["longitude_of_projection_origin"])
         return None
 
-    def _named(self, names: tuple[str, ...]) -> xr.DataArray | None:
-        """The variable over the rain's dimensions that has one of these names, or the first as its standard name."""
+    def _named(self, names: tuple[str, ...], units: str | None = None) -> xr.DataArray | None:
+        """The variable over the rain's dimensions with one of these names (the first is CF's) or such units."""
         for name, variable in self.data.variables.items():
             fits = str(name).casefold() in names or variable.attrs.get("standard_name") == names[0]
+            if units and "standard_name" not in variable.attrs:
+                fits |= bool(re.fullmatch(units, str(variable.attrs.get("units"))))
             if fits and variable.ndim and set(variable.dims) <= set(self.rain.dims):
                 return self.data[name]
         return None
 
     @property
     def _degrees(self) -> tuple[xr.DataArray, xr.DataArray] | None:
-        north = self._named(("latitude", "lat", "lats"))
-        east = self._named(("longitude", "lon", "lons"))
+        north = self._named(("latitude", "lat", "lats"), r"degrees?_?(north|N)")
+        east = self._named(("longitude", "lon", "lons"), r"degrees?_?(east|E)")
         return None if north is None or east is None else (north, east)
+
+    def _unit_m(self, axis: str) -> float | None:
+        """The metres in the unit of x or y, if the file states one."""
+        coordinate = self._named((f"projection_{axis}_coordinate", axis))
+        unit = "" if coordinate is None else str(coordinate.attrs.get("units", "")).strip()
+        if (metres := metres_per(unit)) is None and unit not in ("", "1", "unknown"):
+            raise InputError(f"{self.source}: the units of {axis} are '{unit}'. Set its attribute units to m or km.")
+        return metres
 
     def _crs(self) -> Any:
         from pyproj import CRS
 
-        text = next(
-            (self.data.attrs[k] for k in ("crs_wkt", "proj_string", "proj4", "crs") if k in self.data.attrs), None
-        )
+        mapping = dict(self._mapping)
+        text = next((attrs[k] for attrs in (mapping, self.data.attrs) for k in _SYSTEM_KEYS if k in attrs), None)
         with reading(self.source, "a grid with a projection"):
-            if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(self._mapping):
-                return CRS.from_cf(self._mapping)
-            return None if text is None else CRS.from_user_input(text)
+            if not {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(mapping):
+                return None if text is None else CRS.from_user_input(text)
+            # CF gives these in the coordinate's unit, and pyproj takes metres. One too large for that is in metres.
+            for axis, key in (("x", "false_easting"), ("y", "false_northing")):
+                if stated := float(np.ravel(mapping.get(key, 0))[0]):
+                    metres = stated * (self._unit_m(axis) or 1)
+                    mapping[key] = metres if abs(metres) < _LARGEST_FALSE_M else stated
+            return CRS.from_cf(mapping)
 
     @property
     def is_placed(self) -> bool:
@@ -177,7 +197,7 @@ class Grid:
         from pyproj import CRS, Transformer
 
         if (degrees := self._degrees) is not None and degrees[0].ndim == 2:
-            centres = _on_sphere(degrees[0].values, degrees[1].transpose(*degrees[0].dims).values)
+            centres = _on_sphere(*(only_valid(each.transpose(*degrees[0].dims).values, each) for each in degrees))
             row, column, inside = _nearest_centre(centres, _on_sphere(latitude, longitude))
             return dict(zip(degrees[0].dims, (row, column), strict=True)), inside
         if degrees is not None:
@@ -193,8 +213,10 @@ class Grid:
                 )
             crs = self._crs() or CRS(proj="aeqd", lat_0=site and site[0], lon_0=site and site[1], datum="WGS84")
             east, north = Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform(longitude, latitude)
-            if not (in_degrees := crs.is_geographic) and str(x.attrs.get("units")).startswith(("km", "kilomet")):
-                east, north = (values * crs.axis_info[0].unit_conversion_factor / 1e3 for values in (east, north))
+            if not (in_degrees := crs.is_geographic):
+                own_m = crs.axis_info[0].unit_conversion_factor
+                east = east * own_m / (self._unit_m("x") or own_m)
+                north = north * own_m / (self._unit_m("y") or own_m)
         if in_degrees:
             middle = float(x.mean())
             east = (east - middle + 180) % 360 - 180 + middle
@@ -222,7 +244,7 @@ class Grid:
 
     def sample(self, cells: dict[Any, IntArray]) -> dict[str, FloatArray]:
         """By time and point: "rain" in mm or mm/h, and what rainfuse keeps beside a total. Negative codes are NaN."""
-        rain = self._at(self.rain, cells)
+        rain = only_valid(self._at(self.rain, cells), self.rain)
         beside = [name for name in _BESIDE_TOTAL if name in self.data and self.rain.name == "ACCUMULATION"]
         values = {"rain": np.where((rain < 0) | is_fill(rain), np.nan, rain * self.factor)}
         return values | {name: self._at(self.data[name], cells) for name in beside}

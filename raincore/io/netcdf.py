@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from raincore.errors import InputError
 from raincore.io.files import PathLike, check_size, reading, unpacked
+from raincore.units import FloatArray, floats
 
 _SECOND_NS = 10**9
 _STEPS_NS = {
@@ -109,6 +110,45 @@ def decode_times(variable: xr.Variable, source: str) -> NDArray[np.datetime64]:
     origin_steps, origin_rest = divmod(origin, step)
     nanoseconds = np.where(known, whole + origin_steps, 0) * step + origin_rest + part
     return np.where(known, np.asarray(nanoseconds).astype("datetime64[ns]"), np.datetime64("NaT", "ns"))
+
+
+def only_valid(values: ArrayLike, variable: xr.DataArray) -> FloatArray:
+    """Some values of a variable that xarray has decoded, with NaN for what netCDF calls missing and xarray does not.
+
+    That is what lies outside the valid range, and the default fill of the stored type where no other is stated.
+
+    >>> only_valid([3, 251], xr.DataArray(0.0, attrs={"valid_max": 250}))
+    array([ 3., nan])
+    """
+    from netCDF4 import default_fillvals
+
+    values = floats(values)
+    coding = variable.encoding
+    stored = np.dtype(coding.get("dtype", variable.dtype))
+    unsigned = stored.kind == "i" and str(coding.get("_Unsigned")).lower() == "true"
+    meant = np.dtype(f"u{stored.itemsize}") if unsigned else stored
+    scale = floats(coding.get("scale_factor", 1)).item()
+    offset = floats(coding.get("add_offset", 0)).item()
+    packed = (values - offset) / scale
+    packed = packed if stored.kind == "f" else np.rint(packed)
+    missing = np.zeros(values.shape, bool)
+    fill = default_fillvals.get(stored.str[1:])
+    if fill is not None and coding.get("_FillValue") is None and stored.itemsize > 1:  # any byte may be data
+        missing |= np.isclose(packed, float(np.array(fill, stored).astype(meant)), rtol=1e-6, atol=0)
+    stated = [variable.attrs.get(name) for name in ("valid_min", "valid_max")]
+    if np.size(both := variable.attrs.get("valid_range")) == 2:
+        stated = list(np.ravel(both))
+    limits = {side: np.ravel(limit)[0] for side, limit in zip((-1, 1), stated, strict=True) if limit is not None}
+    limits = {side: limit for side, limit in limits.items() if limit.dtype.kind in "fiu"}
+    if stored.kind in "iu" and all(limit.dtype.kind == "f" for limit in limits.values()):
+        # CF has the limits packed. Some products give them unpacked, which shows in their type and their size.
+        repacked = {side * np.sign(scale): np.round((limit - offset) / scale, 2) for side, limit in limits.items()}
+        if all(np.iinfo(meant).min - 1 <= limit <= np.iinfo(meant).max + 1 for limit in repacked.values()):
+            limits = repacked
+    for side, limit in limits.items():
+        bound = float(limit.astype(meant) if limit.dtype == stored or stored.kind == "f" else limit)
+        missing |= side * (packed - bound) > 0
+    return np.where(missing, np.nan, values)
 
 
 def _with_times(data: xr.Dataset, source: str) -> xr.Dataset:

@@ -12,13 +12,14 @@ from scipy.ndimage import map_coordinates
 
 from raincore.errors import InputError
 from raincore.io.files import PathLike, first_bytes, reading
+from raincore.io.lengths import metres_per
 from raincore.units import FloatArray
 
 TIFF_MAGICS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 _MAX_SIDE = 4000  # a window with more cells a side is read coarser
 _HEIGHTS_M = (-450.0, 9000.0)  # beyond the Dead Sea and Everest, a value is a code for no data
 _METRES_PER_DEGREE = 111_200.0
-_METRES_PER_UNIT = {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937, "km": 1e3}
+_NO_UNIT = ("", "unknown", "unspecified", "none", "unitless")
 
 
 @contextmanager
@@ -43,6 +44,7 @@ class Terrain:
     cell_m: float
     shape: tuple[int, int]
     notes: tuple[str, ...] = ()
+    height_unit_m: float = 1.0
 
     def heights_m(self, longitude: FloatArray, latitude: FloatArray) -> FloatArray:
         """The ground at these places, interpolated; NaN outside the model and where it has no data."""
@@ -57,22 +59,36 @@ class Terrain:
             places = np.stack([to.d * x + to.e * y + to.f, to.a * x + to.b * y + to.c], -1)
             inside = ((places >= 0) & (places <= self.shape)).all(-1)
             if inside.any():
-                heights[inside] = _sample(raster, places[inside])
+                heights[inside] = _sample(raster, places[inside], self.height_unit_m)
         return heights
 
 
-def _sample(raster: Any, places: FloatArray) -> FloatArray:
+def _sample(raster: Any, places: FloatArray, unit_m: float) -> FloatArray:
     """Heights at (row, column), counted from the raster's corner."""
     first = np.maximum(places.min(0).astype(int) - 1, 0)
     last = np.minimum(places.max(0).astype(int) + 2, raster.shape)
     shape = np.minimum(last - first, _MAX_SIDE)
     window = tuple(zip(first.tolist(), last.tolist(), strict=True))
     stored = raster.read(1, window=window, out_shape=tuple(shape.tolist()), masked=True)
-    unit = _METRES_PER_UNIT.get((raster.units[0] or "").lower(), 1.0)
     with np.errstate(over="ignore"):
-        grid = (stored.astype(np.float32).filled(np.nan) * raster.scales[0] + raster.offsets[0]) * unit
+        grid = (stored.astype(np.float32).filled(np.nan) * raster.scales[0] + raster.offsets[0]) * unit_m
     grid[(grid < _HEIGHTS_M[0]) | (grid > _HEIGHTS_M[1])] = np.nan
     return map_coordinates(grid, ((places - first) * shape / (last - first) - 0.5).T, order=1, mode="nearest")
+
+
+def _height_unit_m(raster: Any, crs: Any, path: PathLike) -> float | None:
+    """The metres in a unit of height, as the band, the vertical system or the metadata state it."""
+    tags = {key.lower(): value for key, value in (raster.tags() | raster.tags(1)).items()}
+    vertical = {axis.unit_name: axis.unit_conversion_factor for axis in crs.axis_info if axis.direction == "up"}
+    for unit in (raster.units[0] or "", *vertical, tags.get("units", ""), tags.get("unit", "")):
+        if unit.strip().lower() not in _NO_UNIT:
+            if (metres := metres_per(unit) or vertical.get(unit)) is None:
+                raise InputError(
+                    f"{path}: its heights are in '{unit}', which is no known length. "
+                    "State their unit, as with: gdal_edit -units m FILE.tif"
+                )
+            return metres
+    return None
 
 
 def read_terrain(path: PathLike) -> Terrain:
@@ -102,5 +118,12 @@ def read_terrain(path: PathLike) -> Terrain:
         unit_m = _METRES_PER_DEGREE if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
         cell_m = float(raster.res[1] * unit_m)
         shape = raster.shape
+        height_unit_m = _height_unit_m(raster, crs, path)
+        if height_unit_m is None and crs.is_projected and unit_m != 1:
+            notes.append(
+                f"Warning: {path}: states no unit of height; took metres, though x and y are in "
+                f"{crs.axis_info[0].unit_name}. If that is wrong, state it, as with: gdal_edit -units ft FILE.tif"
+            )
     stat = file.stat()
-    return Terrain(file, str(path), (stat.st_size, stat.st_mtime_ns), crs.to_wkt(), cell_m, shape, tuple(notes))
+    stamp = stat.st_size, stat.st_mtime_ns
+    return Terrain(file, str(path), stamp, crs.to_wkt(), cell_m, shape, tuple(notes), height_unit_m or 1.0)

@@ -72,7 +72,7 @@ def _gauge_places(gauges: Table, mapper: Mapper) -> pd.DataFrame:
 
 def _check_room(mapper: Mapper, output: PathLike | None) -> None:
     """Refuse a map that the output cannot hold."""
-    periods = mapper.edges_s.size - 1
+    periods = len(mapper.bounds_s)
     rows, columns = mapper.grid.shape
     if output is None and len(FIELDS) * periods * rows * columns > MAX_MAP_VALUES:
         raise InputError(f"{periods:,} maps of {rows} x {columns} cells are too many for memory. Name an output file.")
@@ -179,7 +179,9 @@ def map(
             rows.extend(catchment.rain(total, maps) for catchment in catchments)
             yield total
 
-    data = _stored(output, empty_map(mapper.grid, mapper.edges_s), totals(), lambda: _attributes(mapper))
+    # Every other interval between the bounds is a period.
+    empty = empty_map(mapper.grid, mapper.bounds_s.ravel()).isel(time=slice(None, None, 2))
+    data = _stored(output, empty, totals(), lambda: _attributes(mapper))
     announce(archive.notes)
     if catchments:
         series = _series(rows, data, catchments)

@@ -99,6 +99,7 @@ def plot_total(
     from matplotlib.colors import BoundaryNorm, ListedColormap
 
     depth, periods = overall_mm(data)
+    depth = depth.round(4)  # or even rain at a level's value would be speckled
     top = int(np.clip(np.searchsorted(_ROUND_NUMBERS, np.nan_to_num(depth).max()), 6, _ROUND_NUMBERS.size - 1))
     levels = _ROUND_NUMBERS[max(top - 9, 0) : top + 1]
     colours = ListedColormap(colormaps["YlGnBu"](np.linspace(0.08, 1, levels.size - 1)))
@@ -137,7 +138,8 @@ def plot_total(
     start, end = (
         f"{pd.Timestamp(time).round('min'):%Y-%m-%d %H:%M}" for time in data["time_bounds"].values.flat[[0, -1]]
     )
-    part = f"\nOnly {periods} of {data.sizes['time']} periods are known" * (periods < data.sizes["time"])
+    spanned = round(np.ptp(data["time_bounds"].values) / np.ptp(data["time_bounds"].values[0]))
+    part = f"\nOnly {periods:,} of {spanned:,} periods are known" * (periods < spanned)
     system = "" if grid.crs is None else f"\n{grid.crs.name}"
     axes.set(xlabel=labels[0] + system, ylabel=labels[1])
     figure.suptitle(f"Rain from {start} to {end.removeprefix(start[:11])} UTC{part}", fontsize="medium")

@@ -36,7 +36,7 @@ def frame(minute, rate, sd=0.3, weight=1.0):
 
 
 def total_of(frames, minutes):
-    return next(Summing(SHAPE, 1e3, 1, 1200, MAPS).totals(frames, np.array([0, 60.0 * minutes])))
+    return next(Summing(SHAPE, 1e3, 1, 1200, MAPS).totals(frames, np.array([[0, 60.0 * minutes]])))
 
 
 def test_a_cell_is_the_mean_over_its_area():
