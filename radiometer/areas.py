@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from radiometer.retrieval import path_rain
-from radiometer.standalone import group_keys, rain_extent
+from radiometer.standalone import group_keys, open_folded, rain_extent
 from raincore.arguments import checked
 from raincore.errors import InputError, require_within
 from raincore.geometry import angle_difference_deg, ground_range_km
 from raincore.io.files import PathLike
-from raincore.io.results import PathRain, open_path_rain
+from raincore.io.results import PathRain
 from raincore.physics.laws import PowerLaw
 from raincore.polygons import projected, read_polygons
 from raincore.units import FloatArray
@@ -70,7 +70,7 @@ def catchment_rain(
     is the spread of that. `error_mm` adds the errors of Tb and of the law. `covered` is the share of the area in the
     beam's reach, which the figures are for.
     """
-    result = open_path_rain(result)
+    result = open_folded(result)
     if "azimuth" not in result.coords:
         raise InputError(f"{result.attrs['source']}: has no azimuths. Areal rain needs a scan.")
     tilt = result["elevation"].values if "elevation" in result.coords else np.zeros(result.sizes["sample"])

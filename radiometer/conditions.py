@@ -11,7 +11,7 @@ from radiometer.pieces import empty_column, release
 from radiometer.retrieval import three_segment_temperature_k
 from raincore.arguments import conform_fields
 from raincore.errors import InputError, choose, require_within
-from raincore.geometry import beam_height_km, range_at_height_km, upright
+from raincore.geometry import beam_height_km, range_at_height_km
 from raincore.physics.atmosphere import Atmosphere
 from raincore.physics.laws import PowerLaw, fit_temperature_law, k_r_law
 from raincore.physics.scattering import Wave
@@ -78,7 +78,7 @@ def _law_for(law: Law, wave: Wave, temperature_c: float) -> PowerLaw:
 
 def tilt_index(elevation_deg: FloatArray) -> IntArray:
     """Rows of `TILTS_DEG`; the zenith's for an unknown elevation."""
-    return np.rint(10 * np.clip(np.nan_to_num(upright(0.0, elevation_deg)[1], nan=90.0), 0, 90)).astype(np.int16)
+    return np.rint(10 * np.clip(np.nan_to_num(elevation_deg, nan=90.0), 0, 90)).astype(np.int16)
 
 
 @dataclass(frozen=True)

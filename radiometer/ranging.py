@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
 
-from radiometer.standalone import group_keys
+from radiometer.standalone import group_keys, open_folded
 from raincore.arguments import checked
 from raincore.errors import InputError, require_within
-from raincore.geometry import ground_range_km, range_at_height_km, upright
-from raincore.io.results import PathRain, open_path_rain
+from raincore.geometry import ground_range_km, range_at_height_km
+from raincore.io.results import PathRain
 from raincore.physics.laws import PowerLaw
 from raincore.units import FloatArray
 from raincore.variables import RayFlag
@@ -71,14 +71,14 @@ def range_profile(
     and from 0.3 km of uncertainty in the rain's top. `rate_low` and `rate_high` are one standard error of the optical
     depths away. Behind a `saturated` stretch nothing is known.
     """
-    result = open_path_rain(result)
+    result = open_folded(result)
     if "elevation" not in result.coords:
         raise InputError(f"{result.attrs['source']}: has no elevations. A range profile needs at least three.")
     require_within("The rain's depth", result.attrs["rain_depth_km"], 0.3, 20, "km")
     keys = group_keys(result, sector_deg, minutes)
     table = pd.DataFrame({name: result[name].values for name in ("tau_rain", "tau_rain_error")} | keys)
     table["saturated"] = result["ray_flag"].values & RayFlag.SATURATED > 0
-    table["elevation"] = np.round(upright(0.0, result["elevation"].values)[1], 1)
+    table["elevation"] = np.round(result["elevation"].values, 1)
     table = table[table["elevation"] >= 0].dropna()
     law = PowerLaw(result.attrs["k_r_a"], result.attrs["k_r_b"])
     profiles = []

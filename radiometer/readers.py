@@ -1,6 +1,7 @@
 """Reading radiometer records from files and from data in memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -10,13 +11,13 @@ import xarray as xr
 
 from radiometer.formats import netcdf, radiometrics, rpg, table
 from radiometer.formats.channels import Channels
-from radiometer.record import OPTIONAL, holds_values, make_record
+from radiometer.quality import usable_channels
+from radiometer.record import OPTIONAL, make_record
 from raincore.errors import InputError, WrongKind
 from raincore.io.files import NETCDF_MAGICS, PathLike, is_path, reading, signature
 from raincore.io.netcdf import open_netcdf
 from raincore.io.rpg import rpg_kind
 from raincore.io.tables import OptionsInput, TableOptions, as_frame, read_table
-from raincore.io.tables.times import parse_times
 from raincore.variables import notes_of
 
 RadiometerInput: TypeAlias = PathLike | xr.Dataset | xr.DataArray | pd.DataFrame | Mapping[str, Any]
@@ -49,7 +50,7 @@ def _dataset_channels(
     if width_column in data:
         data = data.assign(width_km=data[width_column])
     if "time" in data.variables and data["time"].dtype.kind in "OUS":
-        data = data.assign(time=(data["time"].dims, _utc(source, data["time"].values, options, notes)))
+        data = data.assign(time=(data["time"].dims, table.utc_times(source, data["time"].values, None, options, notes)))
     channels = netcdf.read_dataset(source, data, options, notes)
     stated = {**data.attrs, **(data["tb"].attrs if "tb" in data else {})}
     return [
@@ -57,18 +58,16 @@ def _dataset_channels(
     ]
 
 
-def _utc(source: str, time: Any, options: TableOptions, notes: list[str]) -> Any:
-    """Times that are text or objects as UTC datetimes."""
-    time = np.atleast_1d(time)
-    if time.dtype.kind not in "OUS":
-        return time
-    if not isinstance(time[0], str):
-        return pd.to_datetime(time, utc=True, format="ISO8601").tz_convert(None).to_numpy()
-    times, assumed = parse_times(pd.Series(time, dtype=str), "", options, source)
-    if np.isnat(times).all():
-        raise ValueError(f"the time {str(time[0])!r} cannot be read")
-    notes += assumed
-    return times
+@contextmanager
+def _from_numbers() -> Iterator[None]:
+    """Turn what numpy or pandas raise on data in memory into one line."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, TypeError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"The radiometer record cannot be used ({cause}). Give numbers and ISO times.") from error
 
 
 def _from_memory(data: Any, options: TableOptions, width_column: str | None) -> list[xr.Dataset]:
@@ -83,18 +82,16 @@ def _from_memory(data: Any, options: TableOptions, width_column: str | None) -> 
     else:
         given = data if isinstance(data, Mapping) else dict(as_frame(data, source).items())
         channels = table.read_columns(source, given, options, width_column, notes)
-        if "time" in channels[0]:
-            time = _utc(source, channels[0]["time"], options, notes)
-            channels = [columns | {"time": time} for columns in channels]
     return _records(channels, source, notes)
 
 
 def _records(channels: Channels, source: str, notes: list[str]) -> list[xr.Dataset]:
-    """The records of all channels but dead ones, which hold only zeros or fills."""
-    live = [columns for columns in channels if "tb" in columns and holds_values(columns["tb"])]
-    if 0 < len(live) < len(channels):
-        notes = [*notes, f"{source}: left out {len(channels) - len(live)} of its channels, for holding no Tb."]
-    return [record for columns in live or channels for record in _by_channel(columns, source, notes)]
+    """The records of all usable channels."""
+    return [
+        record
+        for columns, told in usable_channels(channels, source)
+        for record in _by_channel(columns, source, list(dict.fromkeys(notes + told)))
+    ]
 
 
 def _holds_signal(path: PathLike, options: TableOptions) -> bool:
@@ -121,6 +118,13 @@ def _from_file(path: PathLike, options: TableOptions, width_column: str | None) 
     elif radiometrics.is_radiometrics(path):
         with reading(path, "Radiometrics level 1"):
             channels = radiometrics.read_radiometrics(path, options, notes)
+    elif radiometrics.is_line_of_sight(path):
+        channels = radiometrics.read_line_of_sight(path, options, notes)
+    elif head.startswith(b"FileFormat:") and b"Freq[GHz]" in head:
+        raise InputError(
+            f"{path}: is from an Attex MTP-5 temperature profiler. Its one channel lies in the oxygen band, where the "
+            "air hides any rain. Give the record of a radiometer with a channel in a window, such as 9 or 31 GHz."
+        )
     else:
         try:
             channels = table.read_text(path, options, width_column, notes)
@@ -136,17 +140,24 @@ def _from_file(path: PathLike, options: TableOptions, width_column: str | None) 
 
 def read_signal(source: RadiometerInput, options: OptionsInput = None) -> tuple[dict[str, Any], list[str]]:
     """The columns of an uncalibrated record, with its volts or counts under the name `tb`, and notes on the reading."""
+    options = replace(TableOptions.of(options), temperature_unit=None, tb_name=None)
+    name = str(source) if is_path(source) else "The record"
+    notes = list[str]()
     if is_path(source):
-        read = read_table(source, (table.SIGNAL, *table.COMPANIONS), TableOptions.of(options))
-        return table.with_elevation({str(name): column.to_numpy() for name, column in read.data.items()}), read.notes
-    data: Any = source
-    names = {
-        name: "tb" if table.SIGNAL.unit_in(str(name)) is not None else str(name)
-        for name in getattr(data, "variables", data)
-    }
-    if "tb" not in names.values():
-        raise InputError("The record has no 'volts' or 'counts'. Give the receiver's output under one of those names.")
-    return table.with_elevation({new: np.asarray(data[name]) for name, new in names.items()}), []
+        read = read_table(source, (table.SIGNAL, *table.COMPANIONS), options)
+        notes += read.notes
+        channels = table.split_channels(name, {str(key): v.to_numpy() for key, v in read.data.items()}, {}, notes)
+    else:
+        given = source if isinstance(source, Mapping) else dict(as_frame(source, name).items())
+        given = {"tb" if table.SIGNAL.unit_in(str(key)) is not None else key: v for key, v in given.items()}
+        if "tb" not in given:
+            raise InputError(
+                "The record has no 'volts' or 'counts'. Give the receiver's output under one of those names."
+            )
+        with _from_numbers():
+            channels = table.read_columns(name, given, options, None, notes)
+    columns, told = usable_channels(channels, name)[0]
+    return columns, notes + told
 
 
 def read_channels(
@@ -158,13 +169,8 @@ def read_channels(
     """
     options = TableOptions.of(options)
     if not is_path(source):
-        try:
+        with _from_numbers():
             return _from_memory(source, options, width_column)
-        except InputError:
-            raise
-        except (ValueError, TypeError) as error:
-            cause = str(error).splitlines()[0]
-            raise InputError(f"The radiometer record cannot be used ({cause}). Give numbers and ISO times.") from error
     return _from_file(source, options, width_column)
 
 

@@ -55,7 +55,7 @@ def tipping_cold_load(
     Elevations under 10° are left out, since the side lobes reach the ground there.
     """
     elevation = floats(elevation_deg)
-    high = np.isfinite(elevation) & (np.minimum(elevation, 180 - elevation) >= 10)
+    high = np.isfinite(elevation + floats(signal)) & (np.minimum(elevation, 180 - elevation) >= 10)
     mass = 1 / np.sin(np.radians(elevation[high]))
     output = floats(signal)[high]
     if np.unique(mass.round(2)).size < 3 or np.ptp(mass) < 0.8:

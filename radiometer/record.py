@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radiometer.pieces import pieces, piecewise, selected
+from radiometer.pieces import empty_column, pieces, piecewise, selected
 from raincore.errors import InputError
+from raincore.geometry import upright
 from raincore.io.tables.numbers import is_fill
 from raincore.units import BoolArray, FloatArray, floats
 
@@ -15,6 +16,7 @@ MAX_SKY_TB_K = 350.0
 _MIN_SKY_TB_K = 2.0
 OPTIONAL = ("time", "azimuth", "elevation", "tb_error", "width_km", "wet_window")
 _LIMITS = {"elevation": (-10, 190), "azimuth": (-360, 720), "tb_error": (0, 300), "width_km": (0, 2000)}
+_ZENITH_WITHIN_DEG = 0.2  # a HATPRO that stares upwards logs up to 90.11°
 _LOAD_WITHIN_DEG = 10.0  # of the nadir, where RPG's and Radiometrics' mirrors face the internal blackbody
 
 
@@ -90,6 +92,27 @@ def _skyward(data: dict[str, Any], source: str, notes: list[str]) -> BoolArray:
     return keep
 
 
+def fold_past_zenith(data: dict[str, Any]) -> int:
+    """Turn each `elevation` over 90° into one under it on the opposite `azimuth`, in place. Returns how many turned.
+
+    A beam that only trembles about the zenith keeps its azimuth.
+    """
+    if "elevation" not in data or not piecewise(lambda angle: angle > 90, data["elevation"]).any():
+        return 0
+    size = data["elevation"].size
+    folded: dict[str, Any] = {name: empty_column(size, float) for name in ("azimuth", "elevation") if name in data}
+    count = 0
+    for piece in pieces(size):
+        azimuth = data["azimuth"][piece] if "azimuth" in data else 0.0
+        over = data["elevation"][piece] > 90 + _ZENITH_WITHIN_DEG
+        count += int(np.count_nonzero(over))
+        turned, folded["elevation"][piece] = upright(azimuth, data["elevation"][piece])
+        if "azimuth" in data:
+            folded["azimuth"][piece] = np.where(over, turned, azimuth)
+    data |= folded
+    return count
+
+
 def _in_order(time: np.ndarray) -> bool:
     return all((time[1:][piece] >= time[:-1][piece]).all() for piece in pieces(time.size - 1))
 
@@ -99,7 +122,7 @@ def make_record(columns: Mapping[str, Any], source: str, notes: Sequence[str] = 
 
     `columns` has `tb` in K, and may have `time`, `azimuth`, `elevation`, `tb_error`, `width_km`, `wet_window` (1 or 0)
     and one `frequency_ghz` and `altitude_m`.
-    Samples without a Tb or a time, and views of the blackbody, are left out.
+    Samples without a Tb or a time, and views of the blackbody, are left out. No elevation is past the zenith.
     """
     tb = np.atleast_1d(floats(columns["tb"]))
     told = list(notes)
@@ -125,6 +148,13 @@ def make_record(columns: Mapping[str, Any], source: str, notes: Sequence[str] = 
 
     if not usable.all():
         data = {name: selected(values, usable) for name, values in data.items()}
+    if folded := fold_past_zenith(data):
+        side = (
+            "on the opposite azimuth" if "azimuth" in data else "and without azimuths the two sides are not told apart"
+        )
+        told.append(
+            f"{source}: {folded} samples look past the zenith. They were taken at 180° less their elevation, {side}."
+        )
     if "time" in data and not _in_order(data["time"]):
         order = np.argsort(data["time"], kind="stable")
         data = {name: piecewise(values.__getitem__, order, values.dtype) for name, values in data.items()}

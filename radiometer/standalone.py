@@ -9,8 +9,10 @@ import xarray as xr
 from radiometer.budget import Errors, is_linear
 from radiometer.conditions import Conditions, Law, RainPath, conditions, find_background, tilt_index
 from radiometer.pieces import empty_column, pieces, piecewise
+from radiometer.record import fold_past_zenith
 from radiometer.retrieval import MAX_EXCESS_K, estimate_optical_depth, mean_rate
 from raincore.errors import choose, require_within
+from raincore.io.results import PathRain, open_path_rain
 from raincore.physics.atmosphere import Atmosphere
 from raincore.physics.laws import PowerLaw
 from raincore.physics.scattering import Wave
@@ -143,6 +145,14 @@ def retrieve(
     names = [*_INPUTS, *(name for name in out if name not in _INPUTS)]
     coords = {name: record[name].variable for name in ("time", "azimuth", "elevation") if name in record}
     return xr.Dataset({name: variable(name, ("sample",), out[name]) for name in names}, coords, attributes), tables
+
+
+def open_folded(result: PathRain) -> xr.Dataset:
+    """A result or its file. Beams past the zenith, which earlier releases stored, are folded as a record's are."""
+    data = open_path_rain(result)
+    angles = {name: data[name].values for name in ("azimuth", "elevation") if name in data.coords}
+    fold_past_zenith(angles)
+    return data.assign_coords({name: data[name].copy(data=values) for name, values in angles.items()})
 
 
 def rain_extent(result: xr.Dataset) -> tuple[FloatArray, FloatArray]:

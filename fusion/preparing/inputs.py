@@ -178,7 +178,7 @@ class Inputs:
         if self.path_losses is None:
             return ready
         losses, told = pair_losses(sweep, self.path_losses, self.settings)
-        ready.notes.extend(told)
+        ready.notes.extend([*self.path_losses.attrs["notes"], *told])
         return replace(ready, rays=replace(ready.rays, path_losses=losses))
 
     def prepared(self, radar: list[Any], overlap: "Overlap", all_channels: bool = False) -> Iterator[Prepared]:
@@ -202,18 +202,21 @@ class Overlap:
     span: Span = field(default_factory=dict)
     has_loss: bool = False
     predictions: list[list[list[float]]] = field(default_factory=list)
+    last_gate_km: float = 0.0
 
     @classmethod
     def of(cls, prepared: Prepared) -> "Overlap":
         rays = prepared.rays
         paired = any((channel.paired.sample >= 0).any() for channel in rays.channels)
         predictions = [PredictedLoss.of_prepared(prepared).as_lists()] if rays.channels and not paired else []
-        return cls(paired, span_of(rays.sweep.dataset({})), bool(rays.path_losses), predictions)
+        last_gate_km = float(rays.sweep.range_m[-1]) / 1e3
+        return cls(paired, span_of(rays.sweep.dataset({})), bool(rays.path_losses), predictions, last_gate_km)
 
     def merge(self, other: "Overlap") -> None:
         """Take in more sweeps."""
         self.paired = self.paired or other.paired
         self.has_loss = self.has_loss or other.has_loss
+        self.last_gate_km = max(self.last_gate_km, other.last_gate_km)
         self.span = span_of(xr.Dataset(), self.span, other.span)
         self.predictions = (
             [] if self.paired else [prediction.as_lists() for prediction in self._clearest(other.predictions)]
@@ -225,6 +228,7 @@ class Overlap:
     def check(self, inputs: Inputs) -> None:
         """Refuse a radiometer, or a table of losses, that never looked where and when the radar did."""
         hint = ""
+        sample = "sample"
         if inputs.tb.channels and not self.paired:
             name = inputs.tb.name
             kind = "the radiometer"
@@ -239,10 +243,21 @@ class Overlap:
             name = inputs.path_losses.attrs["source"]
             kind = "the table"
             theirs = inputs.path_losses.to_xarray()
+            ranges = inputs.path_losses["range_km"]
+            if (past := ranges > self.last_gate_km).any():
+                gate = f"the radar's last gate, at {self.last_gate_km:.4g} km"
+                hint = f"{past.sum()} of its {past.size} paths end past {gate}"
+                if past.all():
+                    raise InputError(
+                        f"{name}: {hint}; the shortest has a range of {ranges.min():g} km. The radar does not see all "
+                        "the rain on such a path. Check the range and its unit, or give sweeps that reach as far."
+                    )
+                hint += ", and cannot be used. "
+                sample = "other sample"
         else:
             return
         raise InputError(
-            f"{name}: no sample lies within {inputs.settings.tolerances} of any ray. "
+            f"{name}: no {sample} lies within {inputs.settings.tolerances} of any ray. "
             f"The radar covers {describe_span(self.span)}; {kind} {describe_span(theirs)}. {hint}"
             "Check the clocks and --timezone, or widen --max-time-s, --max-azimuth-deg or --max-elevation-deg."
         )

@@ -1,4 +1,4 @@
 """The makers' and the networks' files. Each reader gives the columns that `make_record` takes, one row a sample.
 
-Samples that a maker flags as rain are kept, with the flag as `wet_window`: they are the ones that matter here.
+Beside them stand the file's `flags`, which `radiometer.quality` applies. A rain sensor's reading is `wet_window`.
 """

@@ -1,6 +1,7 @@
 """Tb in netCDF: ARM, Cloudnet, E-PROFILE, ACTRIS, RPG's own, and any CF file."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,18 @@ import xarray as xr
 from radiometer.formats.channels import GIGAHERTZ, Channels, named_channels, stated_ghz
 from radiometer.formats.rpg import passive
 from radiometer.pieces import empty_column, pieces
-from radiometer.record import MAX_SKY_TB_K
 from raincore.errors import InputError, WrongKind, choose
 from raincore.io.arm import failed_tests
 from raincore.io.netcdf import decode_times
+from raincore.io.quality_flags import (
+    Flags,
+    described_flags,
+    is_quality,
+    is_rain_sensor,
+    merged,
+    undescribed_flags,
+    wetness,
+)
 from raincore.io.rpg import is_rpg_compact, rpg_times
 from raincore.io.tables import KELVIN, TableOptions
 from raincore.io.tables.columns import DEGREES, plain
@@ -24,14 +33,25 @@ _NAMES = {
     "zenith": ("zenithangle", "zenith", "sensorzenithangle"),
     "azimuth": ("azi", "azimuthangle", "azimuth", "azimuthdeg", "az", "aziang", "actaz"),
     "frequency_ghz": ("frequency", "frequencyghz", "freq", "freqsb", "frequencies", "channelfrequency"),
-    "wet_window": ("wetwindow", "wetwindowflag", "rainflag", "rf", "rain", "rainintensity"),
     "tb_error": ("tberror",),
     "width_km": ("widthkm",),
     "altitude_m": ("stationaltitude", "altitude", "alt", "zsl"),
 }
-_UNUSABLE = ("receiver_sanity_failed", "sun_in_beam", "sun_moon_in_beam")
-# ARM's maximum is set for clear skies and cloud, so rain fails it.
-_TESTS_THAT_RAIN_FAILS = r"greater than.*max|\brain|\bwet"
+_METRES = {
+    **dict.fromkeys(["m", "meter", "meters", "metre", "metres"], (1.0, 0.0)),
+    **dict.fromkeys(["km", "kilometer", "kilometers", "kilometre", "kilometres"], (1e3, 0.0)),
+    **dict.fromkeys(["ft", "foot", "feet"], (0.3048, 0.0)),
+}
+_ANGLES = {**DEGREES, "mrad": (DEGREES["rad"][0] / 1e3, 0.0)}
+_UNITS = {
+    **dict.fromkeys(["elevation", "zenith", "azimuth"], _ANGLES),
+    "frequency_ghz": GIGAHERTZ,
+    "tb_error": {**KELVIN, "mk": (1e-3, 0.0)},
+    "altitude_m": _METRES,
+    "width_km": {unit: (factor / 1e3, 0.0) for unit, (factor, _) in _METRES.items()},
+}
+_ARM_MAXIMUM = r"greater than.*max"
+_ARM_RAIN = r"\brain|\bwet"
 
 
 def _is_cloudnet_radar(data: xr.Dataset) -> bool:
@@ -45,23 +65,69 @@ def has_passive_channel(data: xr.Dataset) -> bool:
     return is_rpg_compact(data) and "Tb" in data
 
 
-def _flagged(flags: xr.DataArray, meanings: tuple[str, ...]) -> xr.DataArray:
-    """Where a CF bit field has any of the meanings."""
-    known = zip(str(flags.attrs["flag_meanings"]).split(), np.atleast_1d(flags.attrs["flag_masks"]), strict=False)
-    return flags.fillna(0).astype(int) & sum(int(mask) for name, mask in known if name in meanings) > 0
+def _arm_flags(data: xr.Dataset, name: str) -> Flags:
+    """The tests of `qc_NAME`, with those that rain fails set apart."""
+    failed = failed_tests(data, name)
+    return {
+        f"failed in qc_{name}": failed_tests(data, name, f"{_ARM_MAXIMUM}|{_ARM_RAIN}"),
+        f"above the maximum in qc_{name}": failed & ~failed_tests(data, name, _ARM_MAXIMUM),
+        f"rain in qc_{name}": failed & ~failed_tests(data, name, _ARM_RAIN),
+    }
 
 
-def _quality(data: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray] | None:
-    """Which samples are wet and which unusable, from E-PROFILE's or ACTRIS's `quality_flag`."""
-    flags = data.get("quality_flag")
-    if flags is None or _is_cloudnet_radar(data):  # there it is the radar's
-        return None
-    if "flag_masks" not in flags.attrs:  # ACTRIS lists its bits, from 1, in a text
-        bits = re.findall(r"Bit (\d+): *(\w+)", str(flags.attrs.get("definition", "")))
-        flags = flags.assign_attrs(
-            flag_masks=[2 ** (int(n) - 1) for n, _ in bits], flag_meanings=" ".join(m for _, m in bits)
-        )
-    return _flagged(flags, ("rain_detected",)), _flagged(flags, _UNUSABLE)
+def _out_of_range(tb: xr.DataArray) -> Flags:
+    """Where Tb lies outside its `valid_range`, which xarray leaves alone. CF gives that in the packed unit."""
+    low, high = np.resize(tb.attrs.get("valid_range", [None, None]), 2)
+    flags = {}
+    for meaning, limit, beyond in [
+        ("below valid_min", tb.attrs.get("valid_min", low), np.less),
+        ("above valid_max", tb.attrs.get("valid_max", high), np.greater),
+    ]:
+        if limit is not None and np.asarray(limit).dtype.kind in "fiu":
+            packing = tb.encoding if np.asarray(limit).dtype.kind in "iu" else {}
+            flags[meaning] = beyond(tb, limit * packing.get("scale_factor", 1) + packing.get("add_offset", 0))
+    return flags
+
+
+def _flags(source: str, data: xr.Dataset, name: str, notes: list[str]) -> Flags:
+    """All that the file says against a variable of Tb or its direction, and the rain in its flags."""
+    tb = data[name]
+    angles = [str(key) for key in data.variables if plain(str(key)) in _NAMES["elevation"] + _NAMES["azimuth"]]
+    linked = str(tb.attrs.get("ancillary_variables", "")).split()
+    found = [_out_of_range(tb)]
+    for key in map(str, data.variables):
+        variable = data[key]
+        tested = key.removeprefix("qc_") if key in [f"qc_{other}" for other in (name, *angles)] else None
+        # A cloud radar's flags are about the radar.
+        named = is_quality(key.replace(name, "tb")) and not _is_cloudnet_radar(data)
+        if not (tested or named or key in linked or is_rain_sensor(key)):
+            continue
+        if (described := described_flags(variable)) is not None:
+            found.append(described)
+        elif tested:
+            found.append(_arm_flags(data, tested))
+        elif named or variable.attrs.get("standard_name") == "quality_flag":
+            cells = undescribed_flags(source, key, variable.values, notes)
+            found.append({meaning: variable.copy(data=where) for meaning, where in cells.items()})
+    raised = {meaning: where for meaning, where in merged(*found).items() if where.any()}
+    return {meaning: where.any([dim for dim in where.dims if dim not in tb.dims]) for meaning, where in raised.items()}
+
+
+def _rain_sensor(source: str, data: xr.Dataset, notes: list[str]) -> xr.DataArray | None:
+    """Where any of the file's sensors is wet. One whose codes have meanings is among the `_flags`."""
+    wet = None
+    for key in map(str, data.variables):
+        sensor = data[key]
+        if not (is_rain_sensor(key) or key == "RR") or "flag_meanings" in sensor.attrs:
+            continue
+        # Above its first bit, RPG's rain flag holds the mode of the scan.
+        cells = np.ravel(sensor.fillna(0).astype(int) & 1 if key == "RF" else sensor)
+        column = empty_column(cells.size, float)
+        for piece in pieces(cells.size):
+            column[piece] = wetness(source, key, cells[piece], notes)
+        read = xr.DataArray(column.reshape(sensor.shape), dims=sensor.dims)
+        wet = read if wet is None else xr.apply_ufunc(np.fmax, wet, read)
+    return wet
 
 
 def _tb_names(source: str, data: xr.Dataset, name: str | None) -> list[str]:
@@ -104,23 +170,19 @@ def _converted(values: xr.DataArray, factor: float, offset: float = 0.0) -> xr.D
     return values.copy(deep=False, data=column)
 
 
-def _screened_tb(source: str, data: xr.Dataset, name: str, options: TableOptions, notes: list[str]) -> xr.DataArray:
-    """Tb in K without the values that the file calls bad. xarray leaves `valid_max` alone, so it cannot hide rain."""
-    unit = plain(str(data[name].attrs.get("units") or options.temperature_unit or "K"))
-    factor, offset = choose(KELVIN, unit, f"unit of {name} in {source}:")
-    tb = _converted(data[name], factor, offset)
-    failed = failed_tests(data, name, _TESTS_THAT_RAIN_FAILS) | (failed_tests(data, name) & (tb > MAX_SKY_TB_K))
-    reasons = {f"of {name} flagged in qc_{name}": failed}
-    for angle in data.variables:
-        if plain(str(angle)) in _NAMES["elevation"] + _NAMES["azimuth"] and f"qc_{angle}" in data:
-            reasons[f"of {name} flagged in qc_{angle}"] = failed_tests(data, str(angle))
-    if quality := _quality(data):
-        reasons["flagged for the sun or a failed receiver"] = quality[1]
-    for reason, bad in reasons.items():
-        if dropped := int(bad.sum()):
-            notes.append(f"{source}: dropped {dropped} value{'s' * (dropped > 1)} {reason}.")
-            tb = tb.where(~bad)
-    return tb
+def _in_kelvin(source: str, tb: xr.DataArray, options: TableOptions) -> xr.DataArray:
+    unit = plain(str(tb.attrs.get("units") or options.temperature_unit or "K"))
+    return _converted(tb, *choose(KELVIN, unit, f"unit of {tb.name} in {source}:"))
+
+
+def _stated_zone(time: xr.Variable, data: xr.Dataset) -> str:
+    """The zone that an attribute gives to times whose unit ends without one."""
+    units = str(time.attrs.get("units", time.encoding.get("units", "")))
+    if re.search(r"(?i)(z|utc|gmt|:[\d.]+(\s*[-+]|\s+)\d[\d:]*)\)?\s*$", units):
+        return ""
+    attributes = {plain(str(key)): str(value) for key, value in {**data.attrs, **time.attrs}.items()}
+    zone = attributes.get("timezone", "").strip()
+    return "" if zone.casefold() in ("utc", "gmt", "z") else zone
 
 
 def _times(source: str, data: xr.Dataset, options: TableOptions) -> xr.DataArray | None:
@@ -134,36 +196,42 @@ def _times(source: str, data: xr.Dataset, options: TableOptions) -> xr.DataArray
             times[piece] = decode_times(stored[piece], source)
     else:
         times = decode_times(stored, source)
+    zone = _stated_zone(stored, data)
     if "time_reference" in data and data["time_reference"].size == 1 and data["time_reference"].item() == 0:  # RPG
-        if not options.timezone:
+        zone = "local"
+    if zone:
+        zone = zone if re.search(r"\d|/", zone) else options.timezone or zone
+        if "local" in zone.casefold():
             raise InputError(f"{source}: its times are local. Give their --timezone.")
-        times = to_utc(pd.Series(times), options.timezone, source)
+        times = to_utc(pd.Series(times.ravel()), zone, source).reshape(times.shape)
     return xr.DataArray(times, dims=data[name].dims)
 
 
-def _companions(source: str, data: xr.Dataset, options: TableOptions) -> dict[str, xr.DataArray]:
+def _companions(source: str, data: xr.Dataset, options: TableOptions, notes: list[str]) -> dict[str, xr.DataArray]:
     """Time, direction, frequency and wetness, in the record's names and units."""
     known = {plain(str(name)): name for name, v in data.variables.items() if v.dtype.kind in "fiub"}
     found = {key: data[known[name]] for key, names in _NAMES.items() for name in names[::-1] if name in known}
-    if "elevation" in found and plain(str(found["elevation"].attrs.get("units"))) in ("m", "meters", "metres"):
+    if "elevation" in found and plain(str(found["elevation"].attrs.get("units"))) in _METRES:
         found.setdefault("altitude_m", found.pop("elevation"))  # of the site, not of the beam
-    for key, units in {"elevation": DEGREES, "zenith": DEGREES, "azimuth": DEGREES, "frequency_ghz": GIGAHERTZ}.items():
-        if key in found:
-            found[key] = _converted(found[key], units.get(plain(str(found[key].attrs.get("units"))), (1.0, 0.0))[0])
+    for key, values in found.items():
+        unit = plain(str(values.attrs.get("units", "")))
+        found[key] = _converted(values, _UNITS[key].get(unit, (1.0, 0.0))[0])
+        if unit not in (*_UNITS[key], "", "1", "unitless") and not unit.startswith(("deg", "mabove", "masl", "mamsl")):
+            notes.append(
+                f"Warning: {source}: the unit {values.attrs['units']!a} of {values.name} is not known, and was ignored."
+            )
     if "zenith" in found:
         found.setdefault("elevation", 90 - found.pop("zenith"))
-    if quality := _quality(data):
-        found["wet_window"] = quality[0]
-    elif "wet_window" in found:
-        wet = found["wet_window"]
-        # Above its first bit, RPG's rain flag holds the mode of the scan.
-        found["wet_window"] = wet.fillna(0).astype(int) & 1 if wet.name == "RF" else wet > 0
+    if (wet := _rain_sensor(source, data, notes)) is not None:
+        found["wet_window"] = wet
     if (times := _times(source, data, options)) is not None:
         found["time"] = times
     return found
 
 
-def _flatten(source: str, tb: xr.DataArray, frequency: xr.DataArray, found: dict[str, xr.DataArray]) -> Channels:
+def _flatten(
+    source: str, tb: xr.DataArray, frequency: xr.DataArray, found: dict[str, xr.DataArray], flags: Flags
+) -> Channels:
     """One row a sample, for each frequency along Tb's axes."""
     found = {name: values for name, values in found.items() if set(values.dims) <= set(tb.dims)}
     sampled = found["time"].dims if "time" in found else tb.dims[:1]
@@ -178,7 +246,11 @@ def _flatten(source: str, tb: xr.DataArray, frequency: xr.DataArray, found: dict
     for pick in [{spectral[0]: i} for i in range(tb.sizes[spectral[0]])] if spectral else [{}]:
         columns = {name: v.variable.isel(pick, missing_dims="ignore") for name, v in {"tb": tb, **found}.items()}
         sizes = dict(columns["tb"].sizes)
-        flat = {name: values.set_dims(sizes).values.reshape(-1) for name, values in columns.items()}
+        flat: dict[str, Any] = {name: values.set_dims(sizes).values.reshape(-1) for name, values in columns.items()}
+        flat["flags"] = {
+            meaning: where.variable.isel(pick, missing_dims="ignore").set_dims(sizes).values.reshape(-1)
+            for meaning, where in flags.items()
+        }
         if "frequency_ghz" in columns and columns["frequency_ghz"].size == 1:
             flat["frequency_ghz"] = flat["frequency_ghz"][:1]
         channels.append(flat)
@@ -189,18 +261,21 @@ def read_dataset(source: str, data: xr.Dataset, options: TableOptions, notes: li
     """Tb over time and perhaps channels, as one variable or one for each channel."""
     if is_rpg_compact(data) and "Tb" in data:
         columns = {"tb": data["Tb"].values, "time": rpg_times(data), "elevation": 90.0, "azimuth": 0.0}
+        if (wet := _rain_sensor(source, data, notes)) is not None:
+            columns["wet_window"] = wet.values
         return passive(source, data["freq"].item(), notes, **columns)
     names = _tb_names(source, data, options.tb_name)
-    found = _companions(source, data, options)
+    found = _companions(source, data, options, notes)
     frequency = found.pop("frequency_ghz", xr.DataArray(float(data.attrs.get("frequency_ghz", np.nan))))
     if _is_cloudnet_radar(data):
         frequency = xr.DataArray(passive(source, data["radar_frequency"].item(), notes)[0]["frequency_ghz"])
     altitude = float(found.pop("altitude_m").median()) if "altitude_m" in found else np.nan
     channels = []
     for name in names:
-        tb = _screened_tb(source, data, name, options, notes)
+        tb = _in_kelvin(source, data[name], options)
+        flags = _flags(source, data, name, notes)
         own = _own_ghz(data[name])
         along_tb = frequency.size > 1 and set(frequency.dims) <= set(tb.dims)
-        flat = _flatten(source, tb, frequency if along_tb or own is None else xr.DataArray(own), found)
+        flat = _flatten(source, tb, frequency if along_tb or own is None else xr.DataArray(own), found, flags)
         channels += [columns | {"altitude_m": altitude} for columns in flat]
-    return [channel for channel in channels if np.isfinite(channel["tb"]).any()] or channels[:1]
+    return [channel for channel in channels if channel["flags"] or np.isfinite(channel["tb"]).any()] or channels[:1]

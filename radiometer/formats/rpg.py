@@ -8,6 +8,7 @@ import pandas as pd
 from radiometer.formats.channels import Channels, per_channel
 from raincore.errors import InputError
 from raincore.io.files import PathLike, reading, unpacked
+from raincore.io.quality_flags import wetness
 from raincore.io.rpg import EPOCH, import_extra, passive_channel_ghz, read_level_1
 from raincore.io.tables import TableOptions
 from raincore.io.tables.times import to_utc
@@ -25,6 +26,7 @@ def read_rpg_radar(path: PathLike, notes: list[str]) -> Channels:
     """The passive channel in a cloud radar's level 1 file."""
     header, data, time = read_level_1(path)
     columns = {"tb": data["DDTb"], "time": time, "elevation": data["Elev"], "azimuth": data["Azi"]}
+    columns["wet_window"] = wetness(str(path), "RR", data["RR"], notes)
     return passive(path, float(header["Freq"]), notes, **columns)
 
 

@@ -3,18 +3,30 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from radiometer.formats import cma
 from radiometer.formats.channels import GIGAHERTZ, Channels, named_channels, stated_ghz
 from raincore.errors import InputError, choose
 from raincore.io.files import PathLike
+from raincore.io.quality_flags import (
+    FLAG_COLUMNS,
+    Flags,
+    is_quality,
+    is_rain_sensor,
+    merged,
+    undescribed_flags,
+    wetness,
+)
 from raincore.io.tables import AZIMUTH, ELEVATION, KELVIN, TIME, Column, TableOptions, read_table
 from raincore.io.tables.cells import Row, read_rows
-from raincore.io.tables.columns import DATE, DEGREES, plain
+from raincore.io.tables.columns import DATE, DEGREES, ZONE, plain
 from raincore.io.tables.numbers import FILL_CODES, is_fill
-from raincore.io.tables.reader import header_score, unused_note
+from raincore.io.tables.reader import header_score, unused_note, zoned_times
 from raincore.units import floats
 
 TB = Column(
@@ -36,11 +48,34 @@ COMPANIONS = (
     _FREQUENCY,
     Column("tb_error", ("tberr", "tbsigma", "tbstd"), {"k": (1.0, 0.0)}),
     _WIDTH,
-    Column("wet_window", ("rainflag", "wet", "wetflag", "wetradome", "wetwindowflag")),
+    replace(FLAG_COLUMNS, each=lambda name: _says_of_tb(name)),
 )
+_FLAG_WORD = re.compile(r"(?i)qc|quality|flags?")
+_SETTING = re.compile(r"\W*([^:=]+?)[\s:=]+(-?\d+(?:[.,]\d+)?)\s*(°|[^\W\d]*)\s*")
 
 
-def with_elevation(columns: dict[str, Any]) -> dict[str, Any]:
+def _flagged_ghz(name: str) -> float | None:
+    """The one channel that a column of flags is for, as in "qc_tb_23.8"."""
+    rest, count = _FLAG_WORD.subn("", name)
+    return named_channels([rest.strip("_ ")]).get(0, (None,))[0] if count else None
+
+
+def _says_of_tb(name: str) -> bool:
+    return is_quality(name) or is_rain_sensor(name) or _flagged_ghz(name) is not None
+
+
+def _stated_above(rows: list[Row]) -> dict[str, float]:
+    """A frequency or a direction that a line above the header gives with its unit, as in "Frequency: 9.4 GHz"."""
+    stated = {}
+    for setting in filter(None, (_SETTING.fullmatch(" ".join(row)) for row in rows)):
+        for column in (_FREQUENCY, AZIMUTH, ELEVATION):
+            named = column.unit_in(setting[1].replace("(°)", "(deg)"))
+            if named is not None and (unit := plain(setting[3].replace("°", "deg") or named)) in column.units:
+                stated[column.name] = float(setting[2].replace(",", ".")) * column.units[unit][0]
+    return stated
+
+
+def _with_elevation(columns: dict[str, Any]) -> dict[str, Any]:
     """The columns with a zenith angle turned into an elevation, unless they have one. Fill codes stay as they are."""
     if (zenith := columns.pop("zenith_angle", None)) is not None:
         columns.setdefault("elevation", np.where(is_fill(zenith), zenith, 90 - floats(zenith)))
@@ -97,11 +132,27 @@ def _wanted(channels: Mapping[str, float], tb_name: str | None, width_column: st
     return each + [column for column in others if column is not _FREQUENCY]
 
 
-def _split(columns: dict[str, Any], channels: Mapping[str, float]) -> Channels:
-    shared = with_elevation({name: values for name, values in columns.items() if name not in channels})
+def split_channels(source: str, columns: dict[str, Any], channels: Mapping[str, float], notes: list[str]) -> Channels:
+    """Each channel with the columns that all share, with the rain sensors as `wet_window` and the rest as `flags`."""
+    shared = _with_elevation({name: values for name, values in columns.items() if name not in channels})
+    flags: dict[float | None, Flags] = {None: cma.take_flags(shared)}
+    sensors = []
+    for name in [name for name in shared if _says_of_tb(name)]:
+        cells = shared.pop(name)
+        if not is_rain_sensor(name):
+            ghz = _flagged_ghz(name)
+            flags[ghz] = merged(flags.get(ghz, {}), undescribed_flags(source, name, cells, notes))
+        else:
+            ready = name == "wet_window" and np.asarray(cells).dtype.kind in "fiub"
+            sensors.append(cells if ready else wetness(source, name, cells, notes))
+    if sensors:
+        shared["wet_window"] = reduce(np.fmax, sensors)
     rising = sorted((ghz, name) for name, ghz in channels.items() if name in columns)
-    each = [shared | {"tb": columns[name], "frequency_ghz": ghz} for ghz, name in rising]
-    return each or [shared]
+    each = [
+        shared | {"tb": columns[name], "frequency_ghz": ghz, "flags": merged(flags[None], flags.get(ghz, {}))}
+        for ghz, name in rising
+    ]
+    return each or [shared | {"flags": merged(*flags.values())}]
 
 
 def read_text(path: PathLike, options: TableOptions, width_column: str | None, notes: list[str]) -> Channels:
@@ -124,9 +175,32 @@ def read_text(path: PathLike, options: TableOptions, width_column: str | None, n
     if rows:
         header, channels = _channel_columns(path, rows[start], options.tb_name)
         rows = [header if row == rows[start] else row for row in rows] if channels else rows
+    above: dict[str, Any] = _stated_above(rows[:start])
+    if cma.is_cma(rows[:start]):
+        above["altitude_m"] = cma.altitude_m(rows[:start])
+        if not options.timezone:
+            options = replace(options, timezone=cma.ZONE)
+            notes.append(f"{path}: is in the CMA's format, so its times were taken as Beijing time (--timezone).")
     table = read_table(path, _wanted(channels, options.tb_name, width_column), options, rows)
     notes += decoded + table.notes
-    return _split({str(name): column.to_numpy() for name, column in table.data.items()}, channels)
+    columns = _with_elevation({str(name): column.to_numpy() for name, column in table.data.items()})
+    return split_channels(str(path), above | columns, channels, notes)
+
+
+def utc_times(source: str, time: Any, zone: Any, options: TableOptions, notes: list[str]) -> Any:
+    """Times in memory as UTC datetimes. `zone` is what is stated for all or for each; else datetimes are UTC."""
+    time = np.atleast_1d(time)
+    zones = pd.Series(np.broadcast_to("" if zone is None else zone, time.shape)) if np.ndim(zone) or zone else None
+    if time.dtype.kind not in "OUSM" or (time.dtype.kind == "M" and zones is None):
+        return time
+    if zones is None and not isinstance(time[0], str):
+        return pd.to_datetime(time, utc=True, format="ISO8601").tz_convert(None).to_numpy()
+    text = pd.Series(time).astype(str).fillna("")
+    times, assumed = zoned_times(text, text.str[:0] if zones is None else zones.fillna("").astype(str), options, source)
+    if times.isna().all():
+        raise ValueError(f"the time {str(time[0])!r} cannot be read")
+    notes += assumed
+    return times.to_numpy()
 
 
 def read_columns(
@@ -140,6 +214,8 @@ def read_columns(
     if "altitude_m" in left:
         columns["altitude_m"] = float(np.median(left.pop("altitude_m")))
     for column in _wanted(channels, options.tb_name, width_column):
+        if column.each:
+            columns |= {name: left.pop(name) for name in list(left) if column.each(name)}
         names = [name for name in left if column.unit_in(name) is not None or name == column.name != "tb"]
         if names := [name for name in names if name == column.name] or names:
             values = left.pop(names[0])
@@ -148,6 +224,9 @@ def read_columns(
             if unit and column.units and column.kind == "number":
                 factor, offset = choose(column.units, unit, f"unit of {names[0]}:")
                 values = floats(values) * factor + offset
+            if column is TIME:
+                zones = [left.pop(name) for name in list(left) if ZONE.unit_in(name) is not None]
+                values = utc_times(source, values, zones[0] if zones else column.unit_in(names[0]), options, notes)
             columns[column.name] = values
     notes += unused_note(source, list(left))
-    return _split(columns, channels)
+    return split_channels(source, columns, channels, notes)

@@ -1,10 +1,27 @@
 """Reading losses that were measured along the beam, by a microwave link or from a mountain's echo."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from raincore.errors import InputError, WrongKind
+from raincore.geometry import upright
 from raincore.io.files import is_path
+from raincore.io.quality_flags import (
+    FLAG_COLUMNS,
+    FlagEffect,
+    Flags,
+    described_flags,
+    effect_of,
+    is_quality,
+    is_rain_sensor,
+    merged,
+    undescribed_flags,
+    wetness,
+    with_effect,
+)
 from raincore.io.tables import (
     AZIMUTH,
     ELEVATION,
@@ -20,6 +37,7 @@ from raincore.io.tables import (
 )
 from raincore.io.tables.columns import plain
 from raincore.io.tables.numbers import FILL_CODES, MISSING_WORDS
+from raincore.io.tables.reader import dropped_note
 from raincore.physics.scattering import FREQUENCY_RANGE_GHZ
 
 HEADER = "time,azimuth,elevation,range_km,loss_db,error_db,frequency_ghz,ways"
@@ -76,6 +94,8 @@ _COLUMNS = (
     Column("ways", ("way", "nways", "path", "pathtype", "passes", "onewayortwoway"), kind="text"),
     Column("two_way", ("istwoway", "2way", "roundtrip"), kind="text"),
     Column("one_way", ("isoneway", "1way"), kind="text"),
+    Column("start", ("startrange", "rangestart", "from"), {"km": _SAME, "m": (1e-3, 0.0)}),
+    FLAG_COLUMNS,
 )
 
 
@@ -160,6 +180,39 @@ def _polarisation(data: pd.DataFrame, source: str) -> pd.Series:
     return words.map(_POLARISATIONS).fillna("")
 
 
+def _flags_in_words(data: xr.Dataset) -> xr.Dataset:
+    """The data with CF's flags as a table would have them: in a column `flag`, by their meanings."""
+    described = {
+        name: described_flags(data[name]) for name in data if is_quality(str(name)) or is_rain_sensor(str(name))
+    }
+    described = {name: flags for name, flags in described.items() if flags is not None}
+    words = xr.DataArray("")
+    flags = merged(*filter(None, described.values()))
+    for meaning in sorted(flags, key=lambda meaning: effect_of(meaning).value):  # the gravest last
+        words = xr.where(flags[meaning], meaning, words)
+    return data.drop_vars(list(described)).assign({"data_flag": words} if described else {})
+
+
+def _unflagged(data: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
+    """Without the rows that the table's own flags rule out. Rain on the antennas is warned of."""
+    flags: Flags = merged(*(undescribed_flags(source, str(n), data[n], notes) for n in data if is_quality(str(n))))
+    wet = with_effect(flags, FlagEffect.WET, (len(data),))
+    for name in filter(is_rain_sensor, map(str, data)):
+        wet |= wetness(source, name, data[name], notes) > 0
+    bad = {m: where for m, where in flags.items() if effect_of(m) not in (FlagEffect.NONE, FlagEffect.WET)}
+    good = ~np.any([np.zeros(len(data), bool), *bad.values()], axis=0)
+    if not good.any():
+        raise InputError(
+            f"{source}: all of its rows are flagged, as {' or '.join(map(repr, bad))}. "
+            "Give another table, or take out the flag if it is wrong."
+        )
+    for meaning, where in bad.items():
+        notes += dropped_note(data.index[where], f"flagged as {meaning!r}", source)
+    if count := np.count_nonzero(wet & good):
+        notes.append(f"Warning: {source}: {count} rows are flagged wet. Any loss in wet antennas counts as rain.")
+    return data[good]
+
+
 def _possible_rows(losses: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
     """Without the rows that cannot be a measurement. A table that is wrong as a whole is refused."""
     loss = losses["one_way_loss_db"]
@@ -205,10 +258,12 @@ def read_path_losses(source: TableInput, options: OptionsInput = None) -> pd.Dat
     if is_path(source):
         table = read_table(source, _COLUMNS, TableOptions.of(options))
     else:
-        table = read_frame(as_frame(source, name), name, _COLUMNS, TableOptions.of(options))
-    data = table.data
+        given = _flags_in_words(source) if isinstance(source, xr.Dataset) else source
+        table = read_frame(as_frame(given, name), name, _COLUMNS, TableOptions.of(options))
     loss = _loss_name(table, name)
     notes = [*earlier.get("notes", []), *table.notes]
+    data = _unflagged(table.data, name, notes)
+    table = replace(table, data=data)
     for column, header in {"range": "range_km", "error": "error_db", "frequency": "frequency_ghz"}.items():
         if column not in data:
             raise _refusal(name, f"does not give the {column} of its losses. Add the column {header}.")
@@ -224,6 +279,14 @@ def read_path_losses(source: TableInput, options: OptionsInput = None) -> pd.Dat
     if "polarisation" in data:
         losses["polarisation"] = _polarisation(data, name)
     losses = _possible_rows(losses, name, notes)
+    if "start" in data and (away := int((data["start"][losses.index] > 0).sum())):
+        notes.append(
+            f"Warning: {name}: {away} paths start away from the radar, but their losses are taken from the radar on. "
+            "Rain before their start will be too low."
+        )
+    if "elevation" in losses and (losses["elevation"] > 90).any():
+        azimuth, elevation = upright(losses.get("azimuth", 0.0), losses["elevation"])
+        losses = losses.assign(elevation=elevation, **{"azimuth": azimuth} if "azimuth" in losses else {})
     losses = (losses.sort_values("time", kind="stable") if "time" in losses else losses).reset_index(drop=True)
     losses.attrs = {"source": name, "notes": list(dict.fromkeys(notes))}
     return losses

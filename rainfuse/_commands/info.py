@@ -145,7 +145,7 @@ def _radiometer(path: PathLike, options: TableOptions) -> Lines:
     missing += [] if "frequency_ghz" in first.attrs else ["frequency"]
     return [
         *lines,
-        *notes_of(first),
+        *dict.fromkeys(note for record in records for note in notes_of(record)),
         f"Missing: {', '.join(missing) or 'nothing'}. Use: radiometer, or fuse --radiometer.",
     ]
 

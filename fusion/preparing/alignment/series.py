@@ -239,12 +239,12 @@ class Axis:
         if own["tb"].size < 4:
             return nothing
         seconds = epoch_seconds(own["time"]) if self.timed else np.zeros(own["tb"].size)
-        azimuth, elevation = upright(own.get("azimuth", np.zeros(seconds.size)), own.get("elevation", 0.0))
+        azimuth = own.get("azimuth", np.zeros(seconds.size)) % 360
         keep = np.isfinite(azimuth)
         if "elevation" in own:
             low = np.nanmin(sweep.elevation)
             high = np.nanmax(sweep.elevation)
-            keep &= np.abs(elevation - (low + high) / 2) <= (high - low) / 2 + self.tolerances.elevation_deg
+            keep &= np.abs(own["elevation"] - (low + high) / 2) <= (high - low) / 2 + self.tolerances.elevation_deg
         if not keep.any():
             return nothing
         at = (azimuth if self.by_azimuth else seconds)[keep]

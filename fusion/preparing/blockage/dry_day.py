@@ -12,7 +12,7 @@ from radiometer.blockage import SkyAndGround
 from radiometer.readers import RadiometerInput, pick_channel, read_channels
 from raincore.beam import Beams
 from raincore.errors import InputError
-from raincore.geometry import angle_difference_deg, sun_position_deg, upright
+from raincore.geometry import angle_difference_deg, sun_position_deg
 from raincore.horizon import ONE_WAY, plain_cut, share_of, spread_deg
 from raincore.io.tables import TableOptions
 from raincore.units import BoolArray, FloatArray
@@ -99,9 +99,10 @@ def _against_open(record: xr.Dataset, view: SkyAndGround, tb_error_k: float) -> 
 
 
 def _usable_samples(record: xr.Dataset, sweep: Sweep, beams: Beams, beam_width_deg: float) -> xr.Dataset:
-    """The samples with upright directions, without their times and without the sun."""
+    """The samples with their directions, without their times and without the sun."""
     level = np.full(record["tb"].size, np.median(beams.elevation_deg))
-    azimuth, elevation = upright(record["azimuth"].values, record.get("elevation", level))
+    azimuth = record["azimuth"].values % 360
+    elevation = np.asarray(record.get("elevation", level))
     record = record.assign(azimuth=("sample", azimuth), elevation=("sample", elevation))
     keep = np.isfinite(azimuth + elevation) & ~_towards_sun(record, sweep, beam_width_deg)
     return record.isel(sample=keep).drop_vars("time", errors="ignore")

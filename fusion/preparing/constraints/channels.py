@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from fusion.preparing.constraints.tb_steps import step_warnings
 from fusion.terms.blockage import Blockage
 from fusion.terms.rays import Channel, PairedTb, RainEcho
 from fusion.terms.settings import Settings
@@ -179,4 +180,5 @@ def attach_channel(
         background = computed_background(sky, settings.priors.humidity_sd, cloud_depth, assumed.antenna_error_k)
     if np.isfinite(paired.tb).any():
         notes.append(f"The background Tb at {frequency:g} GHz is {background.source} (--background).")
-    return Channel(frequency, polarisation, paired, sky, background, record.attrs.get("gain_error", 0.0)), notes
+    channel = Channel(frequency, polarisation, paired, sky, background, record.attrs.get("gain_error", 0.0))
+    return channel, notes + step_warnings(sweep, channel, echo_depth, blockage.share > 0, settings)

@@ -35,6 +35,16 @@ class PathConstraintSettings(SettingsGroup):
     given_background_error_k: float = setting(
         1.0, "K", (0.01, 100), "The standard error of a background that is given as a number.", judgement()
     )
+    min_step_k: float = setting(
+        4.0,
+        "K",
+        (0.1, 300),
+        "A step in the Tb of rain-free rays is warned of from this size.",
+        judgement("0.02 Np, and twice a usual error of calibration"),
+    )
+    step_rays: int = setting(
+        8, "", (3, 1000), "So many rain-free rays with a steady Tb show the level on one side of a step.", judgement()
+    )
     max_mismatch: float = setting(
         8.0,
         "",

@@ -31,6 +31,8 @@ def _cyrillic(text: str, run: re.Match[str]) -> float:
         return 0.0
     if len(word) > 3 and not re.search("[\u0430\u0435\u0451\u0438\u043e\u0443\u044b\u044d-\u044f\u0456]", word.lower()):
         return 0.0
+    if len(word) == 2 and word[0] == "\u040e":  # the bytes of a Chinese or Korean sign, such as ℃
+        return 0.5
     return 1.0 if not word or word.islower() or word.istitle() else 0.9 * word.isupper()
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from raincore.units import ZERO_CELSIUS_K
@@ -32,7 +32,8 @@ def plain(text: str) -> str:
 class Column:
     """A wanted column. `kind` is "number", "time" or "text"; aliases are spelt as `plain` spells them.
 
-    `fills` are the codes that, in this column, stand for no value.
+    `fills` are the codes that, in this column, stand for no value. With `each`, it stands for every other column
+    whose header passes that test, and each comes under its own header.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Column:
     kind: str = "number"
     own_name: bool = True
     fills: tuple[float, ...] = ()
+    each: Callable[[str], bool] | None = None
 
     def called(self, header: str) -> "Column":
         """The same column under the one name that a user gives it, with or without its unit."""
@@ -60,9 +62,12 @@ class Column:
         return None
 
 
-_ZONES: Units = dict.fromkeys(["utc", "gmt", "z", "local"], (1.0, 0.0))
+_ZONES: Units = dict.fromkeys(
+    ["utc", "gmt", "z", "local", "cet", "cest", "mez", "mesz", "jst", "kst", "bjt"], (1.0, 0.0)
+)
 TIME = Column("time", ("datetime", "timestamp", "datetimeutc", "epoch", "zeit", "uhrzeit", "时间"), _ZONES, kind="time")
 DATE = Column("date", ("day", "datum", "日期"), _ZONES, kind="time")
+ZONE = Column("time_zone", ("tz", "tzcd", "utcoffset", "zeitzone", "时区"), kind="text")
 AZIMUTH = Column(
     "azimuth", ("az", "azi", "azim", "azimut", "azimuthangle", "aziangle", "aziang", "actaz", "方位", "方位角"), DEGREES
 )

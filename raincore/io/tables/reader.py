@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,13 +11,19 @@ import pandas as pd
 from raincore.errors import InputError, WrongKind
 from raincore.io.files import PathLike
 from raincore.io.tables.cells import Row, header_index, read_rows
-from raincore.io.tables.columns import DATE, KELVIN, Column, plain
+from raincore.io.tables.columns import DATE, KELVIN, ZONE, Column, plain
 from raincore.io.tables.numbers import decimal_mark, is_fill, is_missing, parse_numbers
 from raincore.io.tables.options import TableOptions
 from raincore.io.tables.times import parse_times
 from raincore.units import FloatArray
 
 _NAME = re.compile(r"(?=.{,80}$)[\W_]*[^\W\d]", re.DOTALL)  # a short cell whose first letter comes before any digit
+_ZONE_ABOVE = re.compile(
+    r"(?:(?i:time[ _]?zone|\btz\b|zeitzone|时区)[\s:=]+(?:is )?(?=[-+A-Z])"
+    r"|(?i:\btime(?:stamp)?s?(?: are| is)?(?: in|:)) +(?=[A-Z]{2,3}T\b|UTC))"
+    r"((?:UTC|GMT)? ?[-+]\d[\d:]*|[A-Za-z]+(?:/\w+)*)"
+)
+_MOST_NAMED_LINES = 5
 
 
 @dataclass(frozen=True)
@@ -55,25 +61,40 @@ def _locate(path: PathLike, header: Row, columns: Sequence[Column]) -> dict[str,
     return found
 
 
-def _count(lines: Sequence[int] | pd.Index, why: str, path: PathLike) -> list[str]:
+def dropped_note(lines: Sequence[int] | pd.Index, why: str, path: PathLike) -> list[str]:
+    """A note that counts the rows that were dropped for one cause and names their first lines, if there are any."""
     if not len(lines):
         return []
-    return [f"{path}: dropped {len(lines)} row{'s' * (len(lines) > 1)} {why}, first at line {lines[0]}."]
+    more = ", ".join(map(str, lines[1:_MOST_NAMED_LINES])) + ", ..." * (len(lines) > _MOST_NAMED_LINES)
+    where = f"first at line {lines[0]}" + (f" (then {more})" if more else "")
+    return [f"{path}: dropped {len(lines)} row{'s' * (len(lines) > 1)} {why}, {where}."]
+
+
+def _usual_width(rows: list[Row], width: int) -> int:
+    """The cells up to the last that holds a number in most rows. A row with fewer has lost one, or was cut short."""
+    sample = [row for row in rows[:: 1 + len(rows) // 500] if "".join(row).strip()]
+    for count in range(width, 0, -1):
+        if 2 * sum(len(row) >= count and bool(re.match(r"\s*[-+.]*\d", row[count - 1])) for row in sample) > len(
+            sample
+        ):
+            return count
+    return 0
 
 
 def _body(path: PathLike, header: Row, rows: list[Row], start: int, needed: int) -> tuple[pd.DataFrame, list[str]]:
-    """The rows from the index `start` on, as a frame of trimmed text."""
+    """The first `needed` cells of the rows from the index `start` on, as a frame of trimmed text."""
     width = len(header)
+    fewest = _usual_width(rows[start:], width)
     kept = {}
     misfits = []
     for line, row in enumerate(rows[start:], start + 1):
         joined = "".join(row).strip()
         if row == header or not joined.strip("-= ") or (joined.startswith("#") and not joined.startswith("#N/A")):
             continue
-        if len(row) < needed or "".join(row[width:]).strip():
+        if len(row) < fewest or "".join(row[width:]).strip():
             misfits.append(line)
         else:
-            kept[line] = row[:needed]
+            kept[line] = row[:needed] + [""] * (needed - len(row))
     if len(misfits) > len(kept):
         raise InputError(
             f"{path}: line {misfits[0]} has {len(rows[misfits[0] - 1])} cells under a header of {width}. "
@@ -83,7 +104,7 @@ def _body(path: PathLike, header: Row, rows: list[Row], start: int, needed: int)
         raise InputError(f"{path}: has a header but no rows of data. Export it again.")
     frame = pd.DataFrame(list(kept.values()), index=list(kept), dtype=str)
     frame = frame.apply(lambda cells: cells.str.normalize("NFKC").str.strip().str.strip("'\u200b\ufeff"))
-    return frame, _count(misfits, "whose cells do not fit the header", path)
+    return frame, dropped_note(misfits, "whose cells do not fit the header", path)
 
 
 def _convert(
@@ -114,6 +135,29 @@ def _convert(
     return pd.Series(values * factor + offset, cells.index), cells.index[unreadable], unit
 
 
+def _zone_above(rows: list[Row]) -> str:
+    """The time zone that the lines above a header state."""
+    found = _ZONE_ABOVE.search("\n".join(" ".join(" ".join(row).split()) for row in rows))
+    return found[1].strip() if found else ""
+
+
+def zoned_times(
+    text: pd.Series, zones: pd.Series, options: TableOptions, path: PathLike
+) -> tuple[pd.Series, list[str]]:
+    """UTC times of cells that each have a stated zone or "", and notes. A zone that is a bare number counts hours."""
+    named = {
+        zone: re.sub(r"^\+?(\d+)(\.0*)?$", r"+\1", re.sub(r"^(-\d+)\.0*$", r"\1", zone)) for zone in zones.unique()
+    }
+    if len(named) == 1:
+        times, notes = parse_times(text, named[zones.iloc[0]], options, str(path))
+        return pd.Series(times, text.index), notes
+    # The order of day and month is settled on all rows, before they are parted.
+    clock = pd.Series(parse_times(text, "", replace(options, timezone="UTC"), str(path))[0], text.index)
+    text = text.mask(~text.str.contains(r"(?:Z|:\d\d ?[-+][\d:]+)$"), clock.astype(str))
+    parts = [zoned_times(text[zones == zone], zones[zones == zone], options, path) for zone in named]
+    return pd.concat([times for times, _ in parts]).reindex(text.index), [note for _, told in parts for note in told]
+
+
 def header_score(row: Row, columns: Sequence[Column]) -> int:
     """How much a row looks like the header of these columns."""
     found = sum((1 + 10 * column.required) * bool(_matches(row, column)) for column in columns)
@@ -132,8 +176,8 @@ def read_table(
     """Read the wanted columns of a delimited text file or xlsx workbook, in the file's order of rows.
 
     Rows that lack a required value or a time, hold something unreadable or repeat a timed row are dropped and counted.
-    A column whose header states no unit comes as it stands. `cut` is the file's rows, where a reader has cut them
-    itself.
+    A column whose header states no unit comes as it stands. The times' zone may stand in their cells, in a column of
+    its own, in or under their header, or above it. `cut` is the file's rows, where a reader has cut them itself.
     """
     options = options or TableOptions()
     timed = next((column for column in columns if column.kind == "time"), None)
@@ -149,7 +193,13 @@ def read_table(
     found = _locate(path, header, wanted)
     if not found:
         raise WrongKind(f"{path}: has none of the columns {', '.join(c.name for c in columns)}. Add a header row.")
+    found |= _locate(path, header, [ZONE] if timed else [])
     used = {place for place, _ in found.values()}
+    for test in [column.each for column in columns if column.each]:
+        more = {cell.strip(): place for place, cell in enumerate(header) if place not in used and test(cell)}
+        columns = [*columns, *(Column(name, kind="text") for name in more)]
+        found |= {name: (place, "") for name, place in more.items()}
+        used |= set(more.values())
     body, misfits = _body(path, header, rows, start + 1, 1 + max(used))
     notes += unused_note(path, [cell for place, cell in enumerate(header) if place not in used]) + misfits
     cells = {name: body[place] for name, (place, _) in found.items()}
@@ -157,11 +207,11 @@ def read_table(
 
     numeric = [column for column in columns if column.kind == "number" and column.name in found]
     first = {column.name: cells[column.name].iloc[0] for column in numeric}
-    if len(body) > 1 and not re.search(r"\d", "".join(first.values())):  # a row of units under the names
-        below = {c.name: plain(first[c.name]) for c in numeric if plain(first[c.name]) in c.units}
-        if below:
-            units |= below
-            cells = {name: column.iloc[1:] for name, column in cells.items()}
+    has_units = any(plain(first[c.name]) in c.units for c in numeric) and not re.search(r"\d", "".join(first.values()))
+    if len(body) > 1 and has_units:  # in a row under the names
+        below = {c.name: cells[c.name].iloc[0] for c in wanted if c.units and c.name in found}
+        units |= {name: unit.strip("()[] ") for name, unit in below.items() if plain(unit) not in ("", "ts")}
+        cells = {name: column.iloc[1:] for name, column in cells.items()}
 
     data = pd.DataFrame({c.name: cells[c.name] for c in columns if c.kind == "text" and c.name in found})
     unreadable = pd.Index([], dtype=int)
@@ -178,23 +228,24 @@ def read_table(
         if len(parts) == 2 and text.str.match(r"\d{1,2}:\d\d").any():
             text = cells[DATE.name].str.removesuffix(" 00:00:00") + " " + text
         if not is_missing(text).all():
-            times, assumed = parse_times(text, units[parts[-1]], options, str(path))
-            data[timed.name] = pd.Series(times, text.index)
-            unreadable = unreadable.union(text.index[np.isnat(times)])
+            zones = cells.get(ZONE.name, pd.Series("", text.index))
+            zones = zones.mask(is_missing(zones), units[parts[-1]] or units[parts[0]] or _zone_above(rows[:start]))
+            data[timed.name], assumed = zoned_times(text, zones, options, path)
+            unreadable = unreadable.union(text.index[data[timed.name].isna()])
             notes += assumed
 
-    notes += _count(unreadable, "with an unreadable number or time", path)
+    notes += dropped_note(unreadable, "with an unreadable number or time", path)
     data = data.drop(index=unreadable)
     blank = [name for name in data if len(data) and data[name].isna().all()]
     if needed := [column.name for column in columns if column.required and column.name in blank]:
         raise InputError(f"{path}: the column '{needed[0]}' holds no values. Export it again.")
     notes += [f"{path}: the column '{name}' is empty." for name in blank]
     empty = data[[c.name for c in columns if c.required and c.name in data]].isna().any(axis=1)
-    notes += _count(data.index[empty], "with a missing value", path)
+    notes += dropped_note(data.index[empty], "with a missing value", path)
     data = data[~empty]
     if timed and timed.name in data:
         repeated = data.duplicated()
-        notes += _count(data.index[repeated], "repeating an earlier one", path)
+        notes += dropped_note(data.index[repeated], "repeating an earlier one", path)
         data = data[~repeated]
     if data.empty:
         example = f" Line {unreadable[0]} reads {','.join(rows[unreadable[0] - 1])[:80]!a}." if len(unreadable) else ""
@@ -221,4 +272,4 @@ def read_matrix(path: PathLike, options: TableOptions | None = None) -> tuple[Fl
     cells = pd.Series(body[places].to_numpy().ravel(), dtype=str)
     values = parse_numbers(cells, decimal_mark(cells, options.decimal, str(path)))[0].reshape(len(body), -1)
     whole = np.isfinite(values).all(1)
-    return values[whole], notes + _count(body.index[~whole], "with a missing or unreadable number", path)
+    return values[whole], notes + dropped_note(body.index[~whole], "with a missing or unreadable number", path)

@@ -24,6 +24,7 @@ from tests.fusion.preparing.scenes import COLD, DEFAULTS, RANGE_KM, WARM, beams_
 from tests.fusion.preparing.test_blockage_sources import dry_day, weakened
 from tests.fusion.preparing.test_constraints import attenuated, constraint_of, phase_of, uniform_rain
 from tests.fusion.preparing.test_receiver_temperature import clear_rhi, rainy
+from tests.fusion.preparing.test_tb_steps import warnings_of
 
 
 def air(settings):
@@ -94,6 +95,10 @@ def background(settings, dry_rays=12):
     none = Blockage.none(sweep.dbz.shape)
     found = attach_channel(record, pair(sweep, record), sweep, echo, echo.dbz, none, settings)[0].background
     return [found.tb, found.error]
+
+
+def tb_step(settings):
+    return [len(warnings_of(np.repeat([100.0, 90.0], 10), settings))]
 
 
 def few_dry_rays(settings):
@@ -191,6 +196,7 @@ CHANGES = {
     wedge: {"blockage.min_wedge_db": 12, "blockage.assumed_beam_width_deg": 2},
     phase_against_z: {"blockage.phase_ratio_sd_db": 3},
     background: {"path_constraint.dry_depth": 0.02, "path_constraint.max_antenna_depth": 0},
+    tb_step: {"path_constraint.min_step_k": 12, "path_constraint.step_rays": 11},
     few_dry_rays: {"path_constraint.max_dry_depth": 0.005},
     computed: {
         "path_constraint.background_cloud_kg_m2": 0.3,
