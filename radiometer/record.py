@@ -87,6 +87,9 @@ def _skyward(data: dict[str, Any], source: str, notes: list[str]) -> BoolArray:
         if (outside := (values < low) | (values > high)).any():
             raise InputError(f"{source}: {name} reaches {values[outside][0]:g}. Give values from {low} to {high}.")
         data[name] = values
+    if "elevation" in data and 0 < (blind := keep & np.isnan(data["elevation"])).sum() < keep.sum():
+        notes.append(f"{source}: dropped {blind.sum()} samples without an elevation.")
+        keep &= ~blind
     if "wet_window" in data and (filled := piecewise(is_fill, data["wet_window"])).any():
         data["wet_window"] = np.where(filled, np.nan, data["wet_window"])
     return keep

@@ -15,7 +15,7 @@ from raincore.io.tables import AZIMUTH, ELEVATION, KELVIN, TIME, Column, TableOp
 from raincore.io.tables.cells import Row, read_rows, read_text
 from raincore.io.tables.columns import plain
 from raincore.io.tables.numbers import FILL_CODES, decimal_mark, parse_numbers
-from raincore.io.tables.reader import dropped_note
+from raincore.io.tables.reader import dropped_note, unused_note
 from raincore.io.tables.times import parse_times
 
 _SENSOR_REACH = pd.Timedelta(minutes=10)  # the weather is logged once in each cycle of a few minutes
@@ -84,6 +84,9 @@ def _records(
             table["wet_window"] = wetness(str(path), name, cells[place].to_numpy(), notes)
         elif plain(name) == "dataquality":
             table["quality"] = parse_numbers(cells[place], mark)[0]
+    if any(isinstance(key, float) for key in places):
+        rest = [name for i, name in enumerate(names) if i > 2 and i not in places.values()]
+        notes += unused_note(path, [name for name in rest if not is_rain_sensor(name) and plain(name) != "dataquality"])
     return table[~unreadable].sort_values("time", kind="stable"), list(table.index[unreadable])
 
 

@@ -160,6 +160,12 @@ def test_radiometrics_records_follow_their_latest_header(tmp_path):
     assert by_frequency(saved(tmp_path, text + header.format(31.4) + row.format(3, 20, 0))) == {23.8: [30], 31.4: [20]}
 
 
+def test_a_sample_without_an_elevation_is_not_taken_for_the_zenith():
+    record = read_radiometer({"tb": TB, "elevation": [5, np.nan, 5, 5]})
+    assert record["tb"].values.tolist() == [80, 82, 83]
+    assert "1 samples without an elevation" in record.attrs["assumptions"]
+
+
 def test_a_beam_is_folded_unless_it_only_trembles():
     record = read_radiometer({"tb": TB, "azimuth": 270, "elevation": [20, 160, 90.1, 90]})
     np.testing.assert_allclose([record["azimuth"], record["elevation"]], [[270, 90, 270, 270], [20, 20, 89.9, 90]])

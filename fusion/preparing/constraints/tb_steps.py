@@ -32,7 +32,7 @@ class Plateaus:
         return cls(runs, np.median(excess_k[runs], axis=1))
 
     def step(self) -> tuple[float, int, int]:
-        """The largest step of :eq:`tb-step` in K, with the last ray before it and the first after it."""
+        """The largest step in K, with the last ray before it and the first after it."""
         # Runs overlap, so each is set against the first that shares no ray with it.
         order = {ray: place for place, ray in enumerate(dict.fromkeys(self.rays.ravel().tolist()))}
         first, last = (np.array([order[ray] for ray in self.rays[:, end].tolist()]) for end in (0, -1))
@@ -63,7 +63,7 @@ def _when(sweep: Sweep, before: int, after: int) -> str:
 def step_warnings(
     sweep: Sweep, channel: Channel, echo_depth: FloatArray, blocked: BoolArray, settings: Settings
 ) -> list[str]:
-    """Warnings if the rain-free rays have no one level of Tb, or lie under a background from outside the sweep."""
+    """Warnings if the rain-free rays show a step, :eq:`tb-step`, or lie under a background from outside the sweep."""
     limits = settings.path_constraint
     paired = channel.paired
     contrast = channel.sky.surface_k - channel.sky.tb
