@@ -1,7 +1,6 @@
 """Holding arguments to their annotations with pydantic: settings may come as dicts or files, and laws as pairs."""
 
 import inspect
-import json
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass
@@ -18,9 +17,8 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, Strict, TypeAdapter, ValidationError
 
 from raincore.errors import InputError, WrongKey, suggestion
-from raincore.io.config import parse_toml
-from raincore.io.files import PathLike, check_format, is_path, reading
-from raincore.io.tables.cells import read_text
+from raincore.io.config import parse_json, parse_toml
+from raincore.io.files import PathLike, check_format, is_path
 from raincore.physics.laws import PowerLaw
 
 P = ParamSpec("P")
@@ -105,16 +103,11 @@ def _of_keys(value: Mapping[str, Any]) -> Mapping[str, Any]:
     return value
 
 
-def _parse_json(path: PathLike) -> dict[str, Any]:
-    with reading(path, "a JSON object"):
-        return dict(json.loads(read_text(path)))
-
-
 def _from_file(kind: Any, path: PathLike) -> Any:
-    parse = {".toml": parse_toml, ".json": _parse_json}.get(Path(path).suffix.lower())
-    if parse is None:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".toml", ".json"):
         raise InputError(f"{path}: is named as neither TOML nor JSON. Give a file that ends in .toml or .json.")
-    values = parse(path)
+    values = parse_toml(path) if suffix == ".toml" else parse_json(path)
     check_format(path, values.pop("rainfuse_format", SETTINGS_FORMAT), SETTINGS_FORMAT)
     try:
         return _group(kind, values)

@@ -15,10 +15,11 @@ from radar.io.fields import gate_variables
 from radar.sweep import BEAM_WIDTH, sweeps_of
 from raincore.arguments import checked
 from raincore.errors import InputError
-from raincore.io.files import PathLike, as_csv, atomic, first_bytes, is_path, reading
+from raincore.io.files import PathLike, as_csv, atomic, first_bytes, is_path, reading, write_text
 from raincore.io.writing.cf import with_cf_coordinates
 from raincore.io.writing.deflated import write_groups
-from raincore.io.writing.outputs import Recogniser, check_folder_name, claim, own_files
+from raincore.io.writing.outputs import check_folder_name, claim
+from raincore.io.writing.staging import real_path, together, writing
 from raincore.physics.atmosphere import Atmosphere
 from raincore.variables import provenance, variable
 from scenarios.gridded import Gridded
@@ -170,7 +171,25 @@ def case_in_memory(scenario: Scenario) -> Case:
     return Case(tree, record, scene.atmosphere, truth, gauges_of(scene), tuple(scene.notes), links, dry, total)
 
 
-def write_case(scenario: Scenario, folder: PathLike, inputs: list[Any], overwrite: bool, recognise: Recogniser) -> Case:
+def _write_sweeps(scene: Scene, paths: dict[str, Path]) -> None:
+    """The files that grow with each sweep."""
+    growing: list[str] = [key for key in ("radiometer", "path_attenuation", "truth", "radar") if key in paths]
+    with ExitStack() as stack:
+        partial = {key: stack.enter_context(atomic(paths[key])) for key in growing}
+        radar = stack.enter_context(netCDF4.Dataset(partial["radar"], "w"))
+        radar.setncatts(_attributes(scene))
+        for number, seen in enumerate(observe(scene)):
+            write_sweep(radar, seen.sweep, number, scene.scenario.scan.sweeps)
+            for key, rows in (("radiometer", seen.samples), ("path_attenuation", seen.losses)):
+                if rows is not None:
+                    with writing(paths[key]), open(partial[key], "a", encoding="utf-8") as table:
+                        table.write(as_csv(rows, header=number == 0))
+            truth = with_cf_coordinates(seen.truth.assign_attrs(_attributes(scene)))
+            with writing(paths["truth"], partial["truth"]):
+                write_groups(partial["truth"], {f"/sweep_{number}" if number else "/": truth}, "a" if number else "w")
+
+
+def write_case(scenario: Scenario, folder: PathLike, inputs: list[Any], overwrite: bool) -> Case:
     """Simulate into a folder, a sweep at a time. Its files are replaced only once all are complete."""
     grid = scenario.rain.data if isinstance(scenario.rain, Gridded) else None
     wanted = {"path_attenuation": scenario.links, "dry_day": scenario.dry_day, "total": has_total(scenario)}
@@ -180,35 +199,27 @@ def write_case(scenario: Scenario, folder: PathLike, inputs: list[Any], overwrit
     paths = {key: Path(folder) / name for key, name in names.items()}
     check_folder_name(folder)
     scenario.to_toml()  # refuses, before the work, a user's part that cannot be stored
-    claim(paths.values(), [*inputs, *scenario.input_files()], overwrite, recognise)
-    # An earlier case's gauges, total, links and dry day would be taken for this one's.
-    stale = own_files([Path(folder) / name for key, name in _OPTIONAL_FILES.items() if not wanted[key]], recognise)
+    inputs = [*inputs, *scenario.input_files()]
+    claim(paths.values(), inputs, overwrite)
     scene = Scene(scenario)
-    with ExitStack() as stack:
-        partial = {key: stack.enter_context(atomic(path)) for key, path in paths.items()}
-        with netCDF4.Dataset(partial["radar"], "w") as radar, open(partial["radiometer"], "w", encoding="utf-8") as tb:
-            radar.setncatts(_attributes(scene))
-            for number, seen in enumerate(observe(scene)):
-                write_sweep(radar, seen.sweep, number, scenario.scan.sweeps)
-                tb.write(as_csv(seen.samples, header=number == 0))
-                if seen.losses is not None:
-                    with open(partial["path_attenuation"], "a" if number else "w", encoding="utf-8") as losses:
-                        losses.write(as_csv(seen.losses, header=number == 0))
-                truth = seen.truth.assign_attrs(_attributes(scene))
-                group = f"/sweep_{number}" if number else "/"
-                write_groups(partial["truth"], {group: with_cf_coordinates(truth)}, "a" if number else "w")
-        partial["sounding"].write_text(as_csv(scenario.air.sounding()), encoding="utf-8")
+    with together() as staged:
+        # An earlier case's gauges, total, links and dry day would be taken for this one's.
+        earlier = {Path(folder) / name for name in _OPTIONAL_FILES.values()}
+        read = {real_path(item) for item in inputs if is_path(item)}
+        staged.obsolete += [path for path in earlier if real_path(path) not in read]
+        _write_sweeps(scene, paths)
+        write_text(paths["sounding"], as_csv(scenario.air.sounding()))
         if (gauges := gauges_of(scene)) is not None:
-            partial["gauges"].write_text(as_csv(gauges), encoding="utf-8")
+            write_text(paths["gauges"], as_csv(gauges))
         if has_total(scenario):
             total = true_total(scene).assign_attrs(_attributes(scene)).load(scheduler="synchronous")
-            with_cf_coordinates(total).to_netcdf(partial["total"], engine="netcdf4")
+            with atomic(paths["total"]) as partial:
+                with_cf_coordinates(total).to_netcdf(partial, engine="netcdf4")
         if scenario.dry_day:
-            partial["dry_day"].write_text(as_csv(scan_dry_day(scene)), encoding="utf-8")
+            write_text(paths["dry_day"], as_csv(scan_dry_day(scene)))
         if grid is not None:
-            grid.rename("rain").to_netcdf(partial["grid"])
+            with atomic(paths["grid"]) as partial:
+                grid.rename("rain").to_netcdf(partial)
             scenario = scenario.changed({"rain.data": None, "rain.variable": None, "rain.path": paths["grid"]})
-        partial["scenario"].write_text(scenario.to_toml(), encoding="utf-8")
-    for path in stale:
-        path.unlink()
+        write_text(paths["scenario"], scenario.to_toml())
     return Case(**{key: paths[key] for key in of_case}, notes=tuple(scene.notes))

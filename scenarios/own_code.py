@@ -15,6 +15,7 @@ from typing import Any
 
 from raincore.errors import InputError, choose
 from raincore.io.config import Config, is_own
+from raincore.io.writing.staging import real_path
 
 _NOT_RUN = ContextVar[list[str] | None]("not_run", default=None)
 
@@ -50,7 +51,7 @@ def _names_in(where: str) -> dict[str, Any]:
     try:
         if not where.endswith(".py"):
             return vars(importlib.import_module(where))
-        path = Path(where).resolve()
+        path = real_path(where)
         if path == _file_of("__main__"):  # the running script would start itself again
             return vars(sys.modules["__main__"])
         _make_importable([str(path.parent)])  # so that it can import its neighbours, as a script can
@@ -78,7 +79,7 @@ def _names_in_file(path: str, source: bytes) -> dict[str, Any]:
 def own_class(reference: str) -> type[Config]:
     """The class of a scenario's part that a reference names."""
     where, _, name = reference.rpartition(":")
-    path = Path(where).resolve()
+    path = real_path(where)
     try:
         is_file = where.endswith(".py") and path.is_file()
         names = _names_in_file(str(path), path.read_bytes()) if is_file else _names_in(where)
@@ -107,7 +108,7 @@ def reference_to(own: Any) -> str:
 
 def code_beside(module: str) -> list[Path]:
     """The Python files that a module or file may rest on: those in its folder, and in the packages there."""
-    file = Path(module).resolve() if module.endswith(".py") and module not in sys.modules else _file_of(module)
+    file = real_path(module) if module.endswith(".py") and module not in sys.modules else _file_of(module)
     if file is None:
         return []
     packages = [path.parent for path in file.parent.glob("*/__init__.py")]

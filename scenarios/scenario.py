@@ -14,6 +14,7 @@ from pydantic import Field, TypeAdapter, model_validator
 from raincore.errors import InputError, WrongKey, choose, suggestion
 from raincore.io.config import Config, as_values, built, is_own, keys_of, merged, read_preset_or_toml
 from raincore.io.files import PathLike
+from raincore.io.writing.staging import real_path
 from raincore.physics.atmosphere import Atmosphere
 from raincore.physics.water import water_film
 from raincore.units import to_db
@@ -207,7 +208,7 @@ def stored(value: Any, key: str = "", whole: bool = True) -> Any:
     if isinstance(value, type):
         return reference_to(value)
     if isinstance(value, Path):
-        return str(value.resolve())
+        return str(real_path(value))
     if isinstance(value, int | float | np.number):
         return value.item() if isinstance(value, np.number) else value
     with suppress(ValueError):

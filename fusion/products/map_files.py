@@ -1,7 +1,11 @@
 """Maps of totals in memory, as CF netCDF and as GeoTIFF. Files are written a period at a time."""
 
+import os
+import sys
 import warnings
-from collections.abc import Callable, Iterable
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -86,6 +90,32 @@ def _band(field: int, period: Any, periods: int) -> Any:
     return field * periods + period + 1
 
 
+@contextmanager
+def _libtiff_silenced() -> Iterator[None]:
+    """libtiff prints a line for each write that fails, past GDAL and Python."""
+    if sys.__stderr__ is None:  # descriptor 2 may then be any file
+        yield
+        return
+    with open(os.devnull, "wb") as nowhere:
+        kept = os.dup(2)
+        try:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+        finally:
+            os.dup2(kept, 2)
+            os.close(kept)
+
+
+def _read_back(path: Path, checksums: dict[int, int]) -> None:
+    """GDAL reports no write that fails as it closes a file, and reads a block that it lacks as no data."""
+    import rasterio
+
+    with rasterio.open(path) as file:
+        same = all(zlib.crc32(file.read(band)) == checksum for band, checksum in checksums.items())
+        if not same or "rainfuse_format" not in file.tags():
+            raise OSError("it does not read back as it was written")
+
+
 def write_geotiff(path: Path, empty: xr.Dataset, totals: Iterable[Total], attributes: Attributes) -> None:
     """Write a map with north up: a band for each period's `ACCUMULATION`, then as many for each other variable."""
     import rasterio
@@ -98,17 +128,25 @@ def write_geotiff(path: Path, empty: xr.Dataset, totals: Iterable[Total], attrib
     corner = rasterio.Affine(wide, 0, x[0] - wide / 2, 0, -high, y[-1] + high / 2)
     layout = {"width": x.size, "height": y.size, "count": len(FIELDS) * len(bounds), "dtype": "float32"}
     storage = {"compress": "deflate", "interleave": "band", "bigtiff": "if_safer", "nodata": np.nan}
-    with (
-        rasterio.Env(GDAL_CACHEMAX=16, GDAL_PAM_ENABLED=False),
-        rasterio.open(path, "w", "GTiff", crs=empty["crs"].crs_wkt, transform=corner, **layout, **storage) as file,
-    ):
-        for period, total in enumerate(totals):
-            for field, (name, values) in enumerate(total.fields().items()):
-                band = _band(field, period, len(bounds))
-                file.write(values[::-1].astype(np.float32), band)
-                file.set_band_description(band, f"{name} {'/'.join(bounds[period])}")
-                file.set_band_unit(band, ATTRIBUTES[name]["units"])
-        file.update_tags(**attributes())
+    checksums = {}
+    with rasterio.Env(GDAL_CACHEMAX=16, GDAL_PAM_ENABLED=False):
+        file = rasterio.open(path, "w", "GTiff", crs=empty["crs"].crs_wkt, transform=corner, **layout, **storage)
+        try:
+            for period, total in enumerate(totals):
+                for field, (name, values) in enumerate(total.fields().items()):
+                    band = _band(field, period, len(bounds))
+                    # One NaN for all, since GDAL may store a block of any as its own
+                    north_up = np.ascontiguousarray(np.where(np.isnan(values), np.nan, values)[::-1], np.float32)
+                    checksums[band] = zlib.crc32(north_up.data)
+                    with _libtiff_silenced():
+                        file.write(north_up, band)
+                    file.set_band_description(band, f"{name} {'/'.join(bounds[period])}")
+                    file.set_band_unit(band, ATTRIBUTES[name]["units"])
+            file.update_tags(**attributes())
+        finally:
+            with _libtiff_silenced():
+                file.close()
+        _read_back(path, checksums)
 
 
 def _read_bands(path: Path, bands: NDArray[np.int64]) -> FloatArray:

@@ -12,9 +12,8 @@ from pydantic import Field
 from radar.quality.clutter_map import ClutterTilt
 from raincore.arguments import checked
 from raincore.errors import InputError
-from raincore.io.config import Config
+from raincore.io.config import Config, parse_json
 from raincore.io.files import PathLike, check_format, write_text
-from raincore.io.tables.cells import read_text
 from raincore.io.writing.outputs import check_suffix, claim
 from raincore.physics.laws import PowerLaw
 from raincore.units import FloatArray, floats
@@ -156,7 +155,7 @@ class Calibration(Law):
 
     @checked
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write JSON atomically. Without `overwrite`, a file that rainfuse did not write is kept."""
+        """Write JSON atomically. Without `overwrite`, a file that rainfuse did not write, or an edited one, is kept."""
         check_suffix(path, [".json"], "JSON")
         claim([path], [], overwrite)
         values = {"rainfuse_format": CALIBRATION_FORMAT, **self.model_dump(mode="json", exclude={"rainfuse_format"})}
@@ -171,13 +170,8 @@ def read_calibration(source: PathLike | Calibration | Mapping[str, Any]) -> Cali
     if isinstance(source, Mapping):
         check_format("The calibration", source.get("rainfuse_format", CALIBRATION_FORMAT), CALIBRATION_FORMAT)
         return Calibration(**{str(key): value for key, value in source.items()})
-    try:
-        values = json.loads(read_text(source))
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{source}: is not valid JSON ({error}). Name the file that rainfuse calibrate wrote."
-        ) from None
-    check_format(source, values.get("rainfuse_format") if isinstance(values, dict) else None, CALIBRATION_FORMAT)
+    values = parse_json(source, "Name the file that rainfuse calibrate wrote.")
+    check_format(source, values.get("rainfuse_format"), CALIBRATION_FORMAT)
     try:
         return Calibration(**values)
     except InputError as error:

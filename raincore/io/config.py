@@ -1,7 +1,8 @@
 """Settings that come from a TOML file or from Python, and are refused by name when they are wrong."""
 
+import json
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -12,6 +13,7 @@ from raincore.io.files import PathLike, check_format
 from raincore.io.tables.cells import read_text
 
 PACKAGES = ("raincore", "radiometer", "radar", "fusion", "scenarios", "rainfuse")
+_MAX_DEPTH = 32  # rainfuse's own files have under 10 levels, and Python's stack holds some hundreds
 
 
 def _explain(error: ValidationError) -> WrongKey:
@@ -111,12 +113,44 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
+def _is_too_deep(values: Any) -> bool:
+    waiting = [(values, 0)]
+    while waiting:
+        value, depth = waiting.pop()
+        if depth > _MAX_DEPTH:
+            return True
+        if isinstance(value, dict):  # each dot in a key may become a level
+            waiting += [(item, depth + 1 + key.count(".")) for key, item in value.items()]
+        elif isinstance(value, list):
+            waiting += [(item, depth + 1) for item in value]
+    return False
+
+
+def _parse(path: PathLike, kind: str, loads: Callable[[str], Any], remedy: str) -> Any:
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    too_deep = InputError(f"{path}: is {kind} nested over {_MAX_DEPTH} levels deep. Check that it is the right file.")
+    try:
+        values = loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(f"{path}: is not valid {kind} ({error}). {remedy}") from None
+    if _is_too_deep(values):
+        raise too_deep
+    return values
+
+
 def parse_toml(path: PathLike) -> dict[str, Any]:
     """A TOML file's keys, however it was saved."""
-    try:
-        return tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML ({error}). Mend that line.") from None
+    return _parse(path, "TOML", tomllib.loads, "Mend that line.")
+
+
+def parse_json(path: PathLike, remedy: str = "Mend that line.") -> dict[str, Any]:
+    """A JSON file's keys, however it was saved."""
+    values = _parse(path, "JSON", json.loads, remedy)
+    if not isinstance(values, dict):
+        raise InputError(f"{path}: holds no JSON object. Give keys and their values in braces.")
+    return values
 
 
 def read_toml(path: PathLike, newest_format: int) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Opening inputs with clear errors, and writing outputs so that nothing is lost."""
+"""Opening inputs with clear errors, and the plainest ways to check and write an output."""
 
 import bz2
 import gzip
@@ -6,10 +6,9 @@ import lzma
 import os
 import re
 import tempfile
-import uuid
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple, TypeGuard
@@ -18,9 +17,11 @@ import numpy as np
 import pandas as pd
 
 from raincore.errors import InputError
-from raincore.io.writing.manifest import record
-
-PathLike = str | os.PathLike[str]
+from raincore.io.writing.locks import clear_dead, scratch
+from raincore.io.writing.staging import PathLike as PathLike
+from raincore.io.writing.staging import atomic as atomic
+from raincore.io.writing.staging import real_path, writing
+from raincore.io.writing.staging import write_text as write_text
 
 MAX_FILE_BYTES = 8 * 2**30
 MAX_ARRAY_VALUES = 500_000_000
@@ -78,6 +79,8 @@ def reading(path: PathLike, kind: str) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply to be {kind}. Check that it is the right file.") from None
     except Exception as error:
         cause = " ".join(str(error).split())[:160] or type(error).__name__
         raise InputError(
@@ -96,16 +99,34 @@ def _packing(path: PathLike) -> _Packing | None:
 
 
 @contextmanager
+def temporary_folder() -> Iterator[Path]:
+    """An empty, private folder for the block. Those that killed runs have left are removed."""
+    parent = Path(tempfile.gettempdir())
+    clear_dead(parent)
+    with ExitStack() as cleanup:
+        with writing(f"{parent} (TMPDIR)"):
+            folder = cleanup.enter_context(scratch(parent, 0o700)) / "files"
+            folder.mkdir()
+        yield folder
+
+
+def _unpacked_blocks(path: PathLike, packing: _Packing) -> Iterator[bytes]:
+    with reading(path, packing.name), packing.open(path) as source:
+        while block := source.read(2**22):
+            yield block
+
+
+@contextmanager
 def unpacked(path: PathLike) -> Iterator[Path]:
     """The file itself, or a temporary plain copy if it is packed with gzip, bzip2 or xz, or alone in a zip."""
     packing = _packing(path)
     if packing is None:
         yield Path(path)
         return
-    with tempfile.TemporaryDirectory(prefix="rainfuse-") as folder:
-        plain = Path(folder) / Path(path).name.removesuffix(packing.suffix)
-        with reading(path, packing.name), packing.open(path) as source, open(plain, "wb") as target:
-            while block := source.read(2**22):
+    with temporary_folder() as folder:
+        plain = folder / Path(path).name.removesuffix(packing.suffix)
+        with writing(f"The unpacked copy of {path} in {tempfile.gettempdir()} (TMPDIR)"), open(plain, "wb") as target:
+            for block in _unpacked_blocks(path, packing):
                 target.write(block)
                 if target.tell() > MAX_FILE_BYTES:
                     raise InputError(f"{path}: unpacks to over {MAX_FILE_BYTES >> 30} GiB. Split the file.")
@@ -169,44 +190,24 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[object] =
     sources = {_identity(item) for item in inputs if is_path(item) and os.path.exists(item)}
     seen: set[Path] = set()
     for output in (Path(item) for item in outputs if item is not None):
-        if output.resolve() in seen:
+        try:
+            output.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            pass
+        except OSError as error:  # a loop of links, too long a name, a closed folder
+            raise InputError(f"{output}: cannot be written ({error.strerror}). Choose another name.") from None
+        if real_path(output) in seen:
             raise InputError(f"{output}: named for two outputs. Give each its own name.")
-        seen.add(output.resolve())
+        seen.add(real_path(output))
         if output.exists() and not output.is_file():
             raise InputError(f"{output}: is a folder or a device. Name a file to write.")
         if output.exists() and _identity(output) in sources:
             raise InputError(f"{output}: is an input and would be overwritten. Choose another output name.")
-        folder = next(parent for parent in output.resolve().parents if parent.exists())
+        folder = next(parent for parent in real_path(output).parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(
                 f"{output}: cannot be written, as {folder} is not a writable folder. Choose another place."
             )
-
-
-@contextmanager
-def atomic(path: PathLike) -> Iterator[Path]:
-    """A temporary path beside `path`, which takes its place only if the block succeeds, and is listed as ours."""
-    target = Path(path).resolve()
-    partial = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{target.suffix}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield partial
-            with open(partial, "rb+") as stream:
-                os.fsync(stream.fileno())
-            record(target, partial)
-            os.replace(partial, target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except (OSError, RuntimeError) as error:  # netCDF reports a full disk as RuntimeError
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be written ({cause}). Check the free space and permissions.") from error
-
-
-def write_text(path: PathLike, text: str) -> None:
-    """Write UTF-8 text atomically."""
-    with atomic(path) as partial:
-        partial.write_text(text, encoding="utf-8")
 
 
 def as_csv(table: pd.DataFrame, *, header: bool = True) -> str:

@@ -4,8 +4,8 @@ import json
 import logging
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, is_dataclass
 from importlib.machinery import ModuleSpec
 from itertools import islice
@@ -16,9 +16,11 @@ from raincore.arguments import conform_fields
 from raincore.errors import InputError, require_within
 from raincore.io.config import Config
 from raincore.io.files import write_text
+from raincore.io.writing.locks import clear_dead
+from raincore.io.writing.manifest import digest_of
+from raincore.io.writing.staging import WriteError
 from raincore.jobs.cluster import SAME_DISK, appears, code_here, vetted
-from raincore.jobs.fingerprint import fingerprint
-from raincore.jobs.forks import deaf_to_interrupts, local_workers, start_method
+from raincore.jobs.forks import deaf_to_interrupts, local_workers, same_modules, start_method
 
 _CONNECT_S = 15
 _WORKER_WAIT_S = 300
@@ -66,7 +68,7 @@ def _guarded(job: Job, shared: Any, item: Any) -> dict[str, Any]:
         try:
             return job(shared, item)
         except InputError as error:
-            return {"error": str(error)}
+            return {"error": str(error), "stops_all": isinstance(error, WriteError)}
         except Exception as error:
             return {"error": f"{type(error).__name__}: {error}"}
 
@@ -78,7 +80,7 @@ def _on_worker(job: Job, shared: Any, item: Any, code: str, probe: Path | None) 
     if code_here() != code:
         return {"error": f"its worker has {code_here()}, not {code}. Install the same version on every worker."}
     if probe is not None and not appears(probe):
-        return {"error": f"its worker does not see this machine's {probe.parent.parent}. {SAME_DISK}"}
+        return {"error": f"its worker does not see this machine's {probe.parents[2]}. {SAME_DISK}"}
 
     # Otherwise xarray asks the scheduler for a lock at every access to a file that only this job has.
     with dask.config.set(scheduler="synchronous"):
@@ -123,7 +125,7 @@ def _client(workers: Workers, jobs: int) -> Iterator[Any]:
         count = local_workers(workers.count, jobs)
         local |= {"n_workers": count, "threads_per_worker": 1, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
         with dask.config.set(_LOCAL_CLUSTER | {"distributed.worker.multiprocessing-method": start_method()}):
-            with deaf_to_interrupts():
+            with deaf_to_interrupts(), same_modules():
                 cluster = LocalCluster(**local)
             with cluster, Client(cluster, set_as_default=False) as client:
                 yield client
@@ -143,7 +145,7 @@ def _paths_in(value: Any) -> Iterator[Path]:
 
 def _on_dask(
     job: Job, shared: Any, items: dict[int, Any], workers: Workers, work: Path | None
-) -> Iterator[tuple[int, dict[str, Any]]]:
+) -> Generator[tuple[int, dict[str, Any]], None, None]:
     from distributed import as_completed
 
     with (
@@ -175,22 +177,25 @@ def _on_dask(
             yield index, result
 
 
+def _still_valid(receipt: Path) -> dict[str, Any] | None:
+    with suppress(OSError, ValueError, AttributeError):
+        kept = json.loads(receipt.read_text(encoding="utf-8"))
+        if all(digest_of(Path(name)) == digest for name, digest in kept.get("wrote", {}).items()):
+            return kept | {"reused": True}
+    return None
+
+
 def run_jobs(
     job: Job, shared: Any, items: Sequence[Any], workers: Workers, receipts: Sequence[Path] | None = None
 ) -> list[dict[str, Any]]:
     """`job(shared, item)` for each item, in order. A job that fails gives `{"error": message}`, and the rest go on.
 
     A job returns what JSON can hold. That is kept in its receipt, whose name must hold a `fingerprint`, and is reused
-    while the files that it lists under "wrote" are unchanged.
+    while the files under "wrote" have the SHA-256 that it gives for each. A disk that takes no more stops all jobs.
     """
-    results: dict[int, dict[str, Any]] = {}
-    for index, receipt in enumerate(receipts or ()):
-        try:
-            kept = json.loads(receipt.read_text(encoding="utf-8"))
-        except (OSError, ValueError):
-            continue
-        if kept["stamp"] == fingerprint([Path(name) for name in kept.get("wrote", ())]):
-            results[index] = kept | {"reused": True}
+    results = {index: kept for index, receipt in enumerate(receipts or ()) if (kept := _still_valid(receipt))}
+    if receipts:
+        clear_dead(receipts[0].parent)
     missing = {index: item for index, item in enumerate(items) if index not in results}
     if missing and (workers.scheduler or local_workers(workers.count, len(missing)) > 1):
         finished = _on_dask(job, shared, missing, workers, receipts[0].parent if receipts else None)
@@ -198,10 +203,12 @@ def run_jobs(
         finished = ((index, _guarded(job, shared, item)) for index, item in missing.items())
     show = workers.progress or (lambda done, total: None)
     show(len(results), len(items))
-    for index, result in finished:
-        results[index] = result
-        if receipts and "error" not in result:
-            stamp = fingerprint([Path(name) for name in result.get("wrote", ())])
-            write_text(receipts[index], json.dumps(result | {"stamp": stamp}))
-        show(len(results), len(items))
+    with closing(finished):
+        for index, result in finished:
+            if result.get("stops_all"):
+                raise WriteError(result["error"])
+            results[index] = result
+            if receipts and "error" not in result:
+                write_text(receipts[index], json.dumps(result))
+            show(len(results), len(items))
     return [results[index] for index in range(len(items))]

@@ -4,12 +4,13 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from raincore.errors import InputError
-from raincore.io.files import write_text
+from raincore.io.writing.locks import scratch
+from raincore.io.writing.staging import writing
 
 _NETWORK_DISK_LAG_S = 3.0
 SAME_DISK = "Put inputs and outputs on a disk that all workers share under one path, or leave out --scheduler."
@@ -53,11 +54,11 @@ def _disk_fault(sizes: dict[Path, int | None], probe: Path | None, dask_worker: 
             return f"sees another file as {path}"
     if probe is not None:
         if not appears(probe):
-            return f"does not see this machine's {probe.parent.parent}"
+            return f"does not see this machine's {probe.parents[2]}"
         try:
             _answer_to(probe, dask_worker.address).touch()
         except OSError as error:
-            return f"cannot write in {probe.parent.parent} ({error.strerror})"
+            return f"cannot write in {probe.parents[2]} ({error.strerror})"
     return ""
 
 
@@ -79,16 +80,15 @@ def vetted(client: Any, inputs: Iterable[Path], work: Path | None) -> Iterator[P
                 "and restart them."
             )
     sizes = {path: path.stat().st_size if path.is_file() else None for path in inputs if path.exists()}
-    probe = None if work is None else work / f"probe-{uuid.uuid4().hex}"
-    try:
-        if probe is not None:
-            write_text(probe, "")
+    probe = None
+    with ExitStack() as cleanup:
+        if work is not None:
+            with writing(work.parent):
+                probe = cleanup.enter_context(scratch(work)) / "probe"
+                probe.touch()
         for address, fault in client.run(_disk_fault, sizes, probe).items():
             if not fault and probe is not None and not appears(_answer_to(probe, address)):
                 fault = "writes to a disk of its own"
             if fault:
                 raise InputError(f"The worker {address} {fault}. {SAME_DISK}")
         yield probe
-    finally:
-        for path in probe.parent.glob(f"{probe.name}*") if probe else ():
-            path.unlink(missing_ok=True)

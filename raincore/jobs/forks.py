@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import forkserver
+from pathlib import Path
 
 MIN_JOBS_FOR_WORKERS = 8  # starting them takes a few seconds
 
@@ -39,10 +40,18 @@ def deaf_to_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
+def same_modules_environment() -> dict[str, str]:
+    """The variables by which another Python finds modules where this one does, and not in the user's folder."""
+    root = Path(__file__).parents[2].resolve()
+    folders = [Path(entry).resolve() for entry in sys.path]
+    kept = [str(folder) for folder in folders if folder == root or folder != Path.cwd()]
+    return {"PYTHONPATH": os.pathsep.join(kept), "PYTHONSAFEPATH": "1"}
+
+
 @contextmanager
-def _same_modules() -> Iterator[None]:
-    """A Python started in the block finds modules where this one does, and not in the user's folder."""
-    wanted = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "PYTHONSAFEPATH": "1"}
+def same_modules() -> Iterator[None]:
+    """A Python started in the block gets `same_modules_environment`."""
+    wanted = same_modules_environment()
     before = {name: os.environ[name] for name in wanted if name in os.environ}
     os.environ.update(wanted)
     try:
@@ -57,7 +66,7 @@ def head_start(module: str, asked: int | None, jobs: int) -> None:
     """Begin to import the `module` of some jobs, if they will go to local workers. Only Linux forks safely."""
     if sys.platform == "linux" and local_workers(asked, jobs) > 1:
         forkserver.set_forkserver_preload([module, "distributed", "dask.array"])
-        with suppress(OSError), deaf_to_interrupts(), _same_modules():  # without it, workers start as usual
+        with suppress(OSError), deaf_to_interrupts(), same_modules():  # without it, workers start as usual
             forkserver.ensure_running()
             _started.set()
 

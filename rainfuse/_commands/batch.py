@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,11 @@ from fusion.preparing.inputs import Inputs, Overlap
 from radar.io.readers import scan_identity
 from raincore.errors import InputError
 from raincore.io.files import PathLike, is_path
+from raincore.io.writing.locks import LOCK, clear_dead, locked
 from raincore.io.writing.manifest import PARTS
+from raincore.io.writing.staging import writing
 from raincore.jobs.batches import Job, Workers, run_jobs
-from raincore.jobs.fingerprint import fingerprint
+from raincore.jobs.fingerprint import Fingerprints
 
 Scan = list[Path]
 
@@ -83,11 +85,14 @@ def run_batch(
 
     A job returns its "notes" and its "overlap". `target` names its file from the scan's index and fingerprint.
     """
-    common = fingerprint(job.__name__, shared)
-    keys = [fingerprint(common, scan) for scan in scans]
-    items = [(scan, target(i, key) if target else None) for i, (scan, key) in enumerate(zip(scans, keys, strict=True))]
-    names = [f"{fingerprint(key, str(item[1]))}.json" for key, item in zip(keys, items, strict=True)]
-    receipts = None if folder is None else [folder / name for name in names]
+    items: list[tuple[Scan, Path | None]] = [(scan, None) for scan in scans]
+    receipts = None
+    if folder is not None:
+        fingerprint = Fingerprints()
+        common = fingerprint(getattr(job, "func", job).__name__, shared)
+        keys = [fingerprint(common, scan) for scan in scans]
+        items = [(scan, target(index, keys[index]) if target else None) for index, scan in enumerate(scans)]
+        receipts = [folder / f"{fingerprint(key, str(item[1]))}.json" for key, item in zip(keys, items, strict=True)]
     results = run_jobs(job, shared, items, workers, receipts)
     done = [result for result in results if "error" not in result]
     failed = [
@@ -113,16 +118,38 @@ def run_batch(
     return Batch(done, failed, list(dict.fromkeys(notes)))
 
 
-def work_folder(output: PathLike) -> Path:
-    """Where the finished parts of a single output file wait until all are there."""
+def _parts_of(output: PathLike) -> Path:
     return Path(output).absolute().with_name(f".{Path(output).name}{PARTS}")
 
 
-def tidy(folder: Path, batch: Batch) -> None:
-    """Remove a work folder, unless a second run will want it."""
-    if not batch.failed:
-        with suppress(OSError):  # it may not exist, or hold something of the user's
-            for path in folder.iterdir():
-                if re.fullmatch(r"[0-9a-f]{32}\.(nc|json)|\.[0-9a-f]{12}\.partial\.\w+", path.name):
+@contextmanager
+def work_folder(output: PathLike) -> Iterator[Path]:
+    """Where the finished parts of a single output file wait until all are there. No run removes them meanwhile."""
+    folder = _parts_of(output)
+    try:
+        with ExitStack() as presence:
+            with writing(output):
+                presence.enter_context(locked(folder / LOCK, "shared"))
+            yield folder
+    finally:
+        tidy(output, keep_parts=True)
+
+
+def tidy(output: PathLike, keep_parts: bool = False) -> None:
+    """Remove an output's work folder, unless another run is at work in it, or a later one will want its parts."""
+    folder = _parts_of(output)
+    with suppress(OSError):  # it may hold something of the user's
+        if not folder.is_dir():
+            return
+        with locked(folder / LOCK, "if free") as state:
+            if state == "busy":
+                return
+            clear_dead(folder)
+            for path in () if keep_parts else folder.iterdir():
+                if re.fullmatch(r"[0-9a-f]{32}\.(nc|json)", path.name):
                     path.unlink()
-            folder.rmdir()
+            if state == "held":  # only then can a run that has just opened it tell that it is gone
+                (folder / LOCK).unlink()
+        if state == "unsupported":
+            (folder / LOCK).unlink()
+        folder.rmdir()

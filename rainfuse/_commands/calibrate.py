@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -118,10 +119,10 @@ def calibrate(
     method, told = method_for(method, inputs.settings)
     plan = Plan(inputs.dsd_source, None, by, window_hours, method)
     scans = scans_of(items, workers) if is_batch(items) else []
-    work = None if output is None else work_folder(output)
     inputs, of_clutter = survey_clutter(scans if len(scans) > 1 else [items], inputs)
     inputs, receiver, of_receiver = survey_receiver(scans if len(scans) > 1 else [items], inputs, workers)
-    batch, pointing = _aligned(items, scans, inputs, method, workers, work)
+    with nullcontext() if output is None else work_folder(output) as work:
+        batch, pointing = _aligned(items, scans, inputs, method, workers, work)
     fitted = fit_campaign(batch.done, inputs, plan)
     calibration = fitted.calibration
     told = [*told, *of_clutter, *of_receiver, *pointing.notes, *fitted.notes]
@@ -138,9 +139,8 @@ def calibrate(
     calibration = calibration.model_copy(update={"provenance": provenance, **of_site})
     announce([*batch.notes, *told])
     if output is not None:
-        calibration.save(output, overwrite=True)
-    if work is not None:
-        tidy(work, batch)
+        calibration.save(output, overwrite=overwrite)
+        tidy(output, keep_parts=bool(batch.failed))
     if plot is not None:
         plot_calibration(calibration, fitted.rays, plot, fitted.sweeps, pointing)
     return calibration

@@ -35,7 +35,7 @@ def demo(output: PathLike = "demo", *, overwrite: bool = False) -> StudyResult:
     figure = Path(output, TOTAL_FIGURE)
     claim([total, figure], [], overwrite)
     result = study("demo", output=output, overwrite=overwrite)
-    map_rain(fuse(simulate(_half_an_hour()), polarimetric=True), output=total, plot=figure, overwrite=True)
+    map_rain(fuse(simulate(_half_an_hour()), polarimetric=True), output=total, plot=figure, overwrite=overwrite)
     return result
 
 

@@ -31,7 +31,7 @@ from raincore.physics.atmosphere import Atmosphere
 from raincore.physics.climates import Climate
 from raincore.physics.spectra import DropRecord
 from raincore.variables import notes_of
-from rainfuse._commands.batch import is_batch, scans_of
+from rainfuse._commands.batch import is_batch, scans_of, tidy
 from rainfuse._commands.inputs import announce, with_case
 from rainfuse._commands.results import fuse_into_file, fuse_into_folder, is_folder
 from rainfuse._plots.figures import check_figure_path
@@ -167,8 +167,9 @@ def fuse(
     announce(notes_of(result if grid is None else grid))
     if output is not None:
         write_netcdf(output, result)
+        tidy(output)
     if map_output is not None and grid is not None:
         write_netcdf(map_output, grid)
     if plot is not None:
-        plot_result(result, plot, overwrite=True)
+        plot_result(result, plot, overwrite=overwrite)
     return result

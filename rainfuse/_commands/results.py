@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,18 +23,20 @@ from raincore.io.writing.cf import with_cf_coordinates, write_netcdf
 from raincore.io.writing.deflated import write_groups
 from raincore.io.writing.manifest import DONE
 from raincore.io.writing.outputs import claim
+from raincore.io.writing.staging import allow_overwrite
 from raincore.jobs.batches import Workers
 from raincore.variables import count_flags, notes_of, provenance
-from rainfuse._commands.batch import Scan, run_batch, tidy, work_folder
+from rainfuse._commands.batch import Batch, Scan, run_batch, tidy, work_folder
 from rainfuse._commands.inputs import announce
 
 
-def _fuse_scan(shared: tuple[Inputs, str | Method], item: tuple[Scan, Path]) -> dict[str, Any]:
+def _fuse_scan(shared: tuple[Inputs, str | Method], item: tuple[Scan, Path], overwrite: bool = False) -> dict[str, Any]:
     overlap = Overlap()
     result = fuse_inputs(item[0], *shared, overlap)
-    write_netcdf(item[1], result)
+    allow_overwrite([item[1]], overwrite)  # this may be a worker, which knows nothing of the claim
+    wrote = {str(item[1]): write_netcdf(item[1], result)}
     flags = count_flags(np.concatenate([sweep["ray_flag"].values for sweep in sweeps_of(result)]))
-    return {"wrote": [str(item[1])], "notes": notes_of(result), "overlap": vars(overlap), "flags": flags}
+    return {"wrote": wrote, "notes": notes_of(result), "overlap": vars(overlap), "flags": flags}
 
 
 def _source_of(result: Path) -> str | None:
@@ -47,7 +50,7 @@ def _source_of(result: Path) -> str | None:
 
 def is_folder(output: PathLike) -> bool:
     """Whether an output's name means a folder."""
-    if Path(output).exists():
+    if os.path.exists(output):
         return Path(output).is_dir()
     return os.fspath(output).endswith(("/", os.sep)) or not Path(output).suffix
 
@@ -80,25 +83,21 @@ def fuse_into_folder(
                 f"{target}: is the result of {source}, and that of {scan[0]} would replace it. Choose another folder, "
                 "or give --overwrite."
             )
-    batch = run_batch(_fuse_scan, (inputs, method), scans, workers, folder.absolute() / DONE, lambda i, _: targets[i])
+    job = partial(_fuse_scan, overwrite=overwrite)
+    batch = run_batch(job, (inputs, method), scans, workers, folder.absolute() / DONE, lambda i, _: targets[i])
     announce(batch.notes)
     attributes = {**provenance(batch.notes), "method": get_method(method)[0], "failed": "\n".join(batch.failed)}
     listing = {name: ("scan", [done["flags"][name] for done in batch.done]) for name in batch.done[0]["flags"]}
-    listing["result"] = ("scan", [done["wrote"][0] for done in batch.done])
+    listing["result"] = ("scan", [name for done in batch.done for name in done["wrote"]])
     return xr.DataTree(xr.Dataset(listing, attrs=attributes))
 
 
-def fuse_into_file(
-    scans: list[Scan], inputs: Inputs, method: str | Method, workers: Workers, output: Path
-) -> xr.DataTree:
-    """One result for all scans, joined a scan at a time. Returns it unread."""
-    work = work_folder(output)
-    batch = run_batch(_fuse_scan, (inputs, method), scans, workers, work, lambda _, key: work / f"{key}.nc")
+def _join(batch: Batch, output: Path) -> None:
     outlines: list[xr.Dataset] = []
     site = None
-    with atomic(output) as partial:
+    with atomic(output) as joined:
         for done in batch.done:
-            part = open_result(done["wrote"][0])
+            part = open_result(next(iter(done["wrote"])))
             own = Site(*(float(part.dataset[name]) for name in ("latitude", "longitude", "altitude")))
             site = site or own
             for number in range(len(part.children)):
@@ -108,7 +107,7 @@ def fuse_into_file(
                     .assign(sweep_number=np.int32(len(outlines)))
                 )
                 require_one_site(own, site, sweep.attrs["source"])
-                write_groups(partial, {f"/sweep_{len(outlines)}": with_cf_coordinates(sweep)}, "a" if outlines else "w")
+                write_groups(joined, {f"/sweep_{len(outlines)}": with_cf_coordinates(sweep)}, "a" if outlines else "w")
                 ends = np.unique([sweep["time"].values.argmin(), sweep["time"].values.argmax()])
                 outlines.append(
                     xr.Dataset(
@@ -122,8 +121,17 @@ def fuse_into_file(
         lasting = [note for done in batch.done for note in done["notes"]]
         attributes: dict[Any, Any] = {**part.attrs, **provenance(lasting), "failed": "\n".join(batch.failed)}
         as_tree(outlines, site, sweeps_of(part)[0].attrs["frequency_ghz"], attributes).to_dataset().to_netcdf(
-            partial, "a", engine="netcdf4"
+            joined, "a", engine="netcdf4"
         )
     announce(set(batch.notes) - set(lasting))
-    tidy(work, batch)
+
+
+def fuse_into_file(
+    scans: list[Scan], inputs: Inputs, method: str | Method, workers: Workers, output: Path
+) -> xr.DataTree:
+    """One result for all scans, joined a scan at a time. Returns it unread."""
+    with work_folder(output) as work:
+        batch = run_batch(_fuse_scan, (inputs, method), scans, workers, work, lambda _, key: work / f"{key}.nc")
+        _join(batch, output)
+    tidy(output, keep_parts=bool(batch.failed))
     return xr.open_datatree(output, engine="netcdf4", cache=False)

@@ -8,7 +8,6 @@ from raincore.io.files import PathLike
 from raincore.io.writing.outputs import claim
 from raincore.physics.climates import CLIMATES
 from rainfuse._commands.inputs import announce
-from rainfuse._commands.unlisted import in_case
 from rainfuse._plots.case import plot_case
 from rainfuse._plots.figures import check_figure_path
 from scenarios._library import seeded
@@ -43,7 +42,7 @@ def simulate(
     settings = seeded(scenario, seed)
     check_figure_path(plot)
     claim([plot], [scenario, *settings.input_files()], overwrite)
-    case = case_in_memory(settings) if output is None else write_case(settings, output, [scenario], overwrite, in_case)
+    case = case_in_memory(settings) if output is None else write_case(settings, output, [scenario], overwrite)
     announce(case.notes)
     if plot is not None:
         plot_case(case, settings.radiometer.frequency_ghz, plot)

@@ -7,11 +7,10 @@ from typing import Any
 from raincore.arguments import checked
 from raincore.io.files import PathLike
 from raincore.io.writing.manifest import DONE
-from raincore.io.writing.outputs import check_folder_name, claim, own_files
+from raincore.io.writing.outputs import check_folder_name, claim
 from raincore.jobs.batches import Workers
 from rainfuse._commands.inputs import announce
-from rainfuse._commands.unlisted import in_study
-from rainfuse._report.writing import FILES, earlier_figures, figure_files, remarks, write_study
+from rainfuse._report.writing import FILES, figure_files, remarks, write_study
 from scenarios.studies.plan import Study, load_study
 from scenarios.studies.statistics import StudyResult, run_study
 
@@ -37,10 +36,9 @@ def study(
     folder = Path(output).absolute()
     check_folder_name(output)
     outputs = [*(folder / name for name in FILES), *figure_files(settings, folder)]
-    claim(outputs, [plan, *settings.scenarios], overwrite, in_study)
-    earlier = own_files(earlier_figures(folder), in_study)
+    claim(outputs, [plan, *settings.scenarios], overwrite)
     result = run_study(settings, folder / DONE, workers or Workers())
-    write_study(result, folder, earlier)
+    write_study(result, folder)
     failures = (
         result.scores.query("status != 'ok'").groupby(["method", "status"], sort=False)["detail"].agg(["size", "first"])
     )

@@ -8,6 +8,7 @@ from pathlib import Path
 from fusion.products.verification.scores import TABLES, VERIFICATION_FORMAT, Verification
 from raincore.io.files import as_csv, atomic, write_text
 from raincore.io.grids import Site
+from raincore.io.writing.staging import together
 from raincore.version import __version__
 from rainfuse._plots.style import journal_style
 from rainfuse._report.gauge_figures import gauge_figures
@@ -39,8 +40,9 @@ def _pictures(result: Verification, site: Site | None, path: Path) -> list[tuple
     return pictures
 
 
+@together()
 def write_verification(result: Verification, site: Site | None, folder: Path) -> None:
-    """Write every table, and the report last, so that it stands for a finished folder."""
+    """Write the tables, the figures and the report: all of them or none."""
     page = render(
         "gauges.html",
         title="Rain maps against gauges",

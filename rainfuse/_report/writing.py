@@ -10,6 +10,7 @@ import xarray as xr
 
 from raincore.io.files import as_csv, write_text
 from raincore.io.writing.cf import write_netcdf
+from raincore.io.writing.staging import Staged, together
 from raincore.variables import provenance
 from raincore.version import __version__
 from rainfuse._plots.figures import save
@@ -79,7 +80,7 @@ def figure_files(study: Study, folder: Path) -> list[Path]:
     return [folder / "figures" / f"{name}{suffix}" for name in names for suffix in (".png", ".pdf")]
 
 
-def earlier_figures(folder: Path) -> list[Path]:
+def _earlier_figures(folder: Path) -> list[Path]:
     """The files in a folder that are named like the figures of any study."""
     pattern = re.compile(r"(radiometer|differences|false-echo|classes|(sweep|maps|profiles)-\d+)\.(png|pdf)")
     return [path for path in (folder / "figures").glob("*") if pattern.fullmatch(path.name)]
@@ -106,11 +107,14 @@ def remarks(result: StudyResult) -> list[str]:
     return [f"for {method} on {count} scene{'s' * (count > 1)}, {detail}" for method, detail, count in rows]
 
 
-def write_study(result: StudyResult, folder: Path, earlier: list[Path]) -> None:
-    """Write every file, and remove those of an `earlier` study's figures that this one lacks.
+def write_study(result: StudyResult, folder: Path) -> None:
+    """Write every file or none, and remove those of an earlier study's figures that this one lacks."""
+    with together() as staged:
+        _write_files(result, folder, staged)
+        staged.obsolete += _earlier_figures(folder)
 
-    The report comes last, so that it stands for a finished folder.
-    """
+
+def _write_files(result: StudyResult, folder: Path, staged: Staged) -> None:
     settings = result.study.to_toml()
     tables = study_tables(result).values()
     write_text(folder / "resolved.toml", settings)
@@ -121,10 +125,8 @@ def write_study(result: StudyResult, folder: Path, earlier: list[Path]) -> None:
     write_text(folder / "tables.md", "\n".join(table.markdown() for table in tables))
 
     drawn = _write_figures(result, folder / "figures")
-    for stale in (path for path in earlier if path.stem not in {name for name, _, _ in drawn}):
-        stale.unlink(missing_ok=True)
     paragraph, references = methods_text(result.study)
-    # The report holds these too: it stands alone, and vouches for them in a folder that has lost its manifest.
+    # The report holds these too, so that it stands alone.
     sources = {
         "tables.tex": "\n".join(table.latex() for table in tables),
         "paper.tex": latex.paper(result.study.title, paragraph, references, drawn),
@@ -132,7 +134,11 @@ def write_study(result: StudyResult, folder: Path, earlier: list[Path]) -> None:
     for name, source in sources.items():
         write_text(folder / name, source)
     pictures = {
-        name: (caption, base64.b64encode((folder / "figures" / f"{name}.png").read_bytes()).decode(), wide)
+        name: (
+            caption,
+            base64.b64encode(staged.partials[folder / "figures" / f"{name}.png"].read_bytes()).decode(),
+            wide,
+        )
         for name, caption, wide in drawn
     }
 

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from raincore.jobs.forks import same_modules_environment
+
 _START_S = 300.0  # to import the peer, on a cold disk
 NO_ECHO_DBZ = -32.0  # for wradlib, where one NaN would spoil the rest of a ray, or its neighbours' texture
 LEAST_RHOHV = 0.8  # Py-ART's moment filter has no default for it, and without one rejects nothing
@@ -163,7 +165,8 @@ class PeerProcess:
     def _ask(self, request: tuple[str, str, dict[str, Any] | None], seconds: float) -> Any:
         if self._child is None:
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-            self._child = subprocess.Popen([sys.executable, "-m", __name__], **pipes)  # type: ignore[call-overload]
+            environment = os.environ | same_modules_environment()
+            self._child = subprocess.Popen([sys.executable, "-m", __name__], env=environment, **pipes)  # type: ignore[call-overload]
         child = self._child
         assert child is not None
         assert child.stdin is not None

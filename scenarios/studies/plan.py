@@ -1,6 +1,5 @@
 """A study: which scenes, and which methods on each."""
 
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -15,9 +14,9 @@ from fusion.retrieval.methods import BUILT_IN, METHODS
 from fusion.terms.settings import Settings
 from raincore.arguments import conform
 from raincore.errors import InputError, WrongKey, choose, suggestion
-from raincore.io.config import Config, as_values, keys_of, nested, read_preset_or_toml
+from raincore.io.config import Config, as_values, keys_of, nested, parse_toml, read_preset_or_toml
 from raincore.io.files import PathLike
-from raincore.io.tables.cells import read_text
+from raincore.io.writing.staging import real_path
 from scenarios.cases import FILES, Case, open_case
 from scenarios.own_code import anchored, is_reference, reference_to
 from scenarios.presets import PRESETS as SCENARIO_PRESETS
@@ -224,7 +223,7 @@ class Study(Config):
             inside = sorted(path.parent for path in folder.glob(f"*/{FILES['truth']}"))
             for case in inside if inside and not (folder / FILES["truth"]).exists() else [folder]:
                 open_case(case)
-                names.append(case.resolve().name)
+                names.append(real_path(case).name)
                 for swept, settings in self._combinations(self._swept_settings()):
                     scenes.append(StudyScene(names[-1], case.absolute(), None, swept, settings))
         if repeated := sorted({name for name in names if names.count(name) > 1}):
@@ -236,7 +235,7 @@ class Study(Config):
         values = {name: getattr(self, name) for name in ("title", "seeds", "timeout_s", "scored_at")}
         values |= {name: stored(getattr(self, name), name, whole=False) for name in ("changes", "sweep")}
         values["baseline"] = self.reference
-        values["cases"] = [str(path.resolve()) for path in self.cases]
+        values["cases"] = [str(real_path(path)) for path in self.cases]
         values["methods"] = [m if isinstance(m, str) else reference_to(m) for m in self.methods]
         # No file can name a lambda or a nested function. Its name still works wherever `METHODS` has it.
         values["functions"] = {
@@ -265,7 +264,7 @@ def load_study(source: PathLike | Study | Mapping[str, Any]) -> Study:
     values = read_preset_or_toml(source, PRESETS, STUDY_FORMAT)
     folder = Path(source).absolute().parent
     if str(source) not in PRESETS:
-        values = _migrated(values, tomllib.loads(read_text(source).replace("\r", "\n")).get("rainfuse_format"))
+        values = _migrated(values, parse_toml(source).get("rainfuse_format"))
 
     def from_folder(key: str, entry: Any) -> Any:
         if isinstance(entry, list):

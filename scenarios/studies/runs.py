@@ -129,9 +129,11 @@ def run_scene(shared: Parcel, item: tuple[Parcel, Path | None]) -> dict[str, Any
         except Exception as error:
             row |= {"status": "failed", "detail": str(error) if isinstance(error, InputError) else repr(error)}
         rows.append(row)
+    wrote = {}
     if example is not None:
         fields["truth"] = (
             fields["truth"].assign_coords(first.dataset({}).coords).assign_attrs(frequency_ghz=first.frequency_ghz)
         )
-        write_netcdf(example, xr.DataTree.from_dict({name: data.drop_encoding() for name, data in fields.items()}))
-    return {"scores": rows, "classes": classes, "wrote": [str(example)] if example else []}
+        shown = xr.DataTree.from_dict({name: data.drop_encoding() for name, data in fields.items()})
+        wrote[str(example)] = write_netcdf(example, shown)
+    return {"scores": rows, "classes": classes, "wrote": wrote}

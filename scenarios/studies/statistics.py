@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from raincore.errors import InputError
 from raincore.jobs.batches import Workers, run_jobs
-from raincore.jobs.fingerprint import fingerprint
+from raincore.jobs.fingerprint import Fingerprints
 from scenarios.cases import open_case
 from scenarios.own_code import Parcel, code_beside, code_of, is_reference, own_function
 from scenarios.scores import FIGURES
@@ -125,6 +125,7 @@ def run_study(study: Study, work: Path, workers: Workers) -> StudyResult:
     own = study.own_methods()
     methods = [*study.methods, *own.values()]
     shared = Parcel.of((study.methods, own, study.timeout_s, study.scored_at), filter(callable, methods))
+    fingerprint = Fingerprints()
     common = fingerprint(shared.content, _code_of_methods(methods))
     code = {kind: fingerprint(code_of(kind)) for kind in {kind for scene in scenes for kind in _own_classes(scene)}}
     shown = {scene.name: index for index, scene in reversed(list(enumerate(scenes)))}
@@ -151,7 +152,7 @@ def run_study(study: Study, work: Path, workers: Workers) -> StudyResult:
         ]
         classes += [labels | {"method": row["method"], "by": row["by"]} | row for row in result.get("classes", [])]
     table = pd.DataFrame(scores).astype({"seed": "Int64"})
-    examples = {_group(scenes[i]): Path(results[i]["wrote"][0]) for i in shown.values() if "error" not in results[i]}
+    examples = {_group(scenes[i]): Path(*results[i]["wrote"]) for i in shown.values() if "error" not in results[i]}
     reused = sum("reused" in result for result in results)
     return StudyResult(
         study, table, pd.DataFrame(classes), paired_differences(table, study.reference), examples, reused

@@ -91,7 +91,9 @@ def test_a_second_run_does_only_what_is_missing(archive, tmp_path):
     assert written() == ["2", "3"]
     assert written() == []
     (tmp_path / "1_radar.nc.fused.nc").unlink()
-    os.utime(files[3])
+    os.utime(files[2])
+    with netCDF4.Dataset(files[3], "a") as file:
+        file.comment = "edited"
     assert written() == ["1", "3"]
     record = pd.read_csv(given["radiometer"])
     for other in [

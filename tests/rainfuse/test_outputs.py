@@ -5,7 +5,6 @@ import shutil
 import pytest
 
 import rainfuse as rf
-from raincore.io.writing.manifest import MANIFEST
 
 SCENARIO = {"preset": "convective", "radar": {"gates": 80, "gate_m": 500}, "scan": {"rays": 36}}
 CASE_FILES = ["radar.nc", "truth.nc", "radiometer.csv", "sounding.csv", "scenario.toml"]
@@ -38,29 +37,21 @@ def test_a_users_file_and_a_wrong_suffix_are_refused(run, case, tmp_path, comman
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
 
 
-def test_an_output_is_replaced_until_it_is_edited(run, case, tmp_path):
-    command = ("radiometer", case, "-o", (output := tmp_path / "a.csv"))
-    assert [run(*command)[0], run(*command)[0]] == [0, 0]
-    output.write_text(edited := output.read_text().replace("0", "1", 1))
-    assert (run(*command)[0], output.read_text()) == (2, edited)
-    assert run(*command, "--overwrite")[0] == 0
-    assert output.read_text() != edited
-
-
 @pytest.mark.parametrize("name", CASE_FILES)
-@pytest.mark.parametrize("listed", [True, False])
-def test_simulate_keeps_a_file_that_was_replaced(case, tmp_path, name, listed):
-    folder = shutil.copytree(case, tmp_path / "case", ignore=None if listed else shutil.ignore_patterns(MANIFEST))
+def test_simulate_keeps_a_file_that_was_replaced(case, tmp_path, name):
+    folder = shutil.copytree(case, tmp_path / "case")
     (folder / name).write_text("rainfuse_format = 1\n")
     with pytest.raises(rf.InputError, match="--overwrite"):
         rf.simulate(SCENARIO, output=folder)
     assert (folder / name).read_text() == "rainfuse_format = 1\n"
 
 
-def test_simulate_runs_again_in_the_releases_folder(shared, tmp_path):
+def test_a_folder_without_a_list_is_replaced_only_when_asked(shared, tmp_path):
     folder = shutil.copytree(shared / "released/a497605/case", tmp_path / "case", copy_function=shutil.copyfile)
     folder.chmod(0o755)
-    assert len(rf.open_case(rf.simulate(SCENARIO, output=folder)).radiometer.read_text().splitlines()) == 37
+    with pytest.raises(rf.InputError, match="--overwrite"):
+        rf.simulate(SCENARIO, output=folder)
+    assert len(rf.simulate(SCENARIO, output=folder, overwrite=True).radiometer.read_text().splitlines()) == 37
 
 
 def test_stale_gauges_go_only_if_they_are_ours(tmp_path):
@@ -72,11 +63,9 @@ def test_stale_gauges_go_only_if_they_are_ours(tmp_path):
     assert (tmp_path / "gauges.csv").read_text() == "mine"
 
 
-def test_a_study_replaces_only_its_own_with_or_without_a_manifest(tmp_path):
+def test_a_study_replaces_only_its_own(tmp_path):
     plan = {"scenarios": [rf.Scenario(**SCENARIO)], "seeds": 1, "methods": ["zr"]}
     rf.study(plan, output=tmp_path)
-    for manifest in tmp_path.rglob(MANIFEST):
-        manifest.unlink()
     (tmp_path / "figures/maps-7.png").write_text("mine")
     rf.study(plan, output=tmp_path)
     assert (tmp_path / "figures/maps-7.png").read_text() == "mine"

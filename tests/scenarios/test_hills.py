@@ -8,7 +8,6 @@ from pytest import approx
 from scipy.stats import norm
 
 import rainfuse as rf
-from raincore.io.writing.manifest import DONE
 
 RAIN = {"kind": "slab", "near_km": 0.0, "width_km": 30.0, "sector_deg": 360.0}
 BASE = rf.Scenario(preset="slab", rain=RAIN, scan={"rays": 4, "elevation_deg": 1.5}, radar={"gates": 80}, dry_day={})
@@ -64,17 +63,12 @@ def test_the_rain_at_the_ground_is_what_a_level_beam_meets():
     assert np.abs(high["RATE"].values - level).sum() > 0.2 * level.sum()
 
 
-@pytest.mark.parametrize("listed", [True, False])
 @pytest.mark.parametrize("name", ["dry-day.csv", "path-attenuation.csv"])
-def test_a_stale_table_of_ours_goes_and_a_users_stays(tmp_path, name, listed):
+def test_a_stale_table_of_ours_goes_and_a_users_stays(tmp_path, name):
     bare = BASE.changed({"dry_day": None, "gauges": [{"name": "a", "east_km": 1, "north_km": 1}]})
     full = bare.changed({"dry_day": {}, "links": [{}]})
 
     def again(scenario):
-        if not listed:
-            for path in [*tmp_path.glob(f"{DONE}/*"), *tmp_path.glob(".*")]:
-                if path.is_file():
-                    path.unlink()
         return rf.simulate(scenario, output=tmp_path)
 
     assert again(full).dry_day == rf.open_case(tmp_path).dry_day == tmp_path / "dry-day.csv"

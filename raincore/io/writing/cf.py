@@ -1,11 +1,12 @@
 """Writing netCDF that follows the CF conventions."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from raincore.io.files import PathLike, atomic
+from raincore.io.writing.staging import PathLike, atomic, together
 from raincore.variables import COORDINATES
 from raincore.version import __version__
 
@@ -45,13 +46,14 @@ def _claim(data: xr.Dataset) -> dict[str, Any]:
     return {"Conventions": CONVENTIONS, "history": data.attrs.get("history") or HISTORY}
 
 
-def write_netcdf(path: PathLike, data: xr.Dataset | xr.DataTree) -> None:
-    """Write netCDF-4 atomically, with CF's coordinates."""
+def write_netcdf(path: PathLike, data: xr.Dataset | xr.DataTree) -> str:
+    """Write netCDF-4 atomically, with CF's coordinates. Returns the SHA-256 of what was written."""
     from raincore.io.writing.deflated import write_groups
 
     if isinstance(data, xr.DataTree):
         groups = {node.path: with_cf_coordinates(node.to_dataset(inherit=False)) for node in data.subtree}
     else:
         groups = {"/": with_cf_coordinates(data).assign_attrs(_claim(data))}
-    with atomic(path) as partial:
+    with together() as staged, atomic(path) as partial:
         write_groups(partial, groups)
+    return staged.digests[Path(path)]
