@@ -74,7 +74,7 @@ class Fingerprints:
         if isinstance(value, pd.DataFrame):
             return [value.attrs, value.index, value.columns, [column for _, column in value.items()]]
         if isinstance(value, pd.Series | pd.Index):
-            return [str(value.dtype), value.to_numpy(), value.index if isinstance(value, pd.Series) else None]
+            return [str(value.dtype), np.asarray(value.values), value.index if isinstance(value, pd.Series) else None]
         if isinstance(value, xr.DataArray):
             return [value.name, value.to_dataset(name="its values")]
         if isinstance(value, xr.Dataset):

@@ -286,8 +286,8 @@ def calls():
 
 def writes_by_itself(name, call):
     """Whether a call makes a file through Python or a library."""
-    given = [*call.args, *(keyword.value for keyword in call.keywords if keyword.arg == "mode")]
     if name in ("open", "Dataset", "File"):
+        given = [*call.args, *(keyword.value for keyword in call.keywords if keyword.arg == "mode")]
         return any(
             getattr(node, "value", None) in ("w", "wb", "a", "ab", "r+", "w+", "xb")
             for a in given
