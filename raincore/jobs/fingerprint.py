@@ -74,7 +74,12 @@ class Fingerprints:
         if isinstance(value, pd.DataFrame):
             return [value.attrs, value.index, value.columns, [column for _, column in value.items()]]
         if isinstance(value, pd.Series | pd.Index):
-            return [str(value.dtype), np.asarray(value.values), value.index if isinstance(value, pd.Series) else None]
+            zoned = isinstance(value.dtype, pd.DatetimeTZDtype)  # as objects, such times are slow
+            return [
+                str(value.dtype),
+                value.to_numpy("datetime64[ns]" if zoned else None),
+                value.index if isinstance(value, pd.Series) else None,
+            ]
         if isinstance(value, xr.DataArray):
             return [value.name, value.to_dataset(name="its values")]
         if isinstance(value, xr.Dataset):
