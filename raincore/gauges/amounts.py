@@ -1,6 +1,7 @@
 """Rain over intervals of time, and its totals over other intervals. Times are seconds since 1970, in UTC."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -30,30 +31,31 @@ def duration(seconds: float) -> str:
 
 
 def usual_step_s(times: FloatArray) -> float:
-    """The median step between sorted times, the shorter of two; NaN for a single time."""
-    return float(np.quantile(np.diff(times), 0.5, method="lower")) if times.size > 1 else np.nan
+    """The lower quartile of the steps between sorted times, which most gaps leave alone; NaN for a single time."""
+    steps = np.diff(times)
+    return float(np.partition(steps, steps.size // 4)[steps.size // 4]) if steps.size else np.nan
 
 
-def intervals_of(times: FloatArray, stamps: str, step_s: float) -> tuple[FloatArray, FloatArray]:
+def intervals_of(times: FloatArray, stamps: str, step_s: FloatArray | float) -> tuple[FloatArray, FloatArray]:
     """The start and end of what each sorted stamp stands for. Beside a gap that is one usual step, not the gap."""
-    apart = np.diff(times)
-    apart = np.where(apart < _GAP_STEPS * step_s, apart, step_s)
-    if stamps == "start":
-        return times, times + np.append(apart, step_s)
-    return times - np.append(step_s, apart), times
+    apart = np.diff(times, append=np.inf) if stamps == "start" else np.diff(times, prepend=-np.inf)
+    length = np.where(apart < _GAP_STEPS * step_s, apart, step_s)
+    return (times, times + length) if stamps == "start" else (times - length, times)
 
 
 @dataclass(frozen=True)
 class Amounts:
     """Rain at one place in sorted intervals that do not overlap.
 
-    `mm` is that of the whole interval, or NaN. `coverage` is the share of the interval on which it rests.
+    `mm` is that of the whole interval, or NaN. `coverage` is the share of the interval on which it rests. A record
+    with a `tick_s` times its rain that finely, and joins the dry ticks into long intervals.
     """
 
     start: FloatArray
     end: FloatArray
     mm: FloatArray
     coverage: FloatArray | float = 1.0
+    tick_s: float | None = None
 
     @classmethod
     def between_snapshots(cls, times: FloatArray, rate_mm_h: FloatArray) -> "Amounts":
@@ -63,9 +65,9 @@ class Amounts:
         mm = (rate_mm_h[1:] + rate_mm_h[:-1]) / 2 * apart / HOUR_S
         return cls(times[:-1], times[1:], np.where(bridged, mm, np.nan))
 
-    @property
+    @cached_property
     def step_s(self) -> float:
-        return float(np.median(self.end - self.start)) if self.mm.size else np.nan
+        return self.tick_s or (float(np.median(self.end - self.start)) if self.mm.size else np.nan)
 
     def totals(self, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The rain in mm between each two edges, and the share of that time for which it is known.
@@ -80,6 +82,7 @@ class Amounts:
         periods = np.diff(edges)
         slack = _OVERHANG * length
         crosses = np.searchsorted(edges, self.start + slack) < np.searchsorted(edges, self.end - slack)
+        crosses &= self.mm != 0 if self.tick_s else True
         usable = np.isfinite(self.mm) & ~(crosses & (length > LONGEST_SHARED * periods.min()))
         if not usable.any():
             return np.full(periods.size, np.nan), np.zeros(periods.size)

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from raincore.gauges.amounts import HOUR_S, Amounts, duration
 from raincore.gauges.scores import gauge_scores
-from raincore.units import BoolArray, FloatArray
+from raincore.units import BoolArray, FloatArray, IntArray
 
 # These limits are judgements, set so that one displaced shower flags nothing. They come from no data set.
 _NEIGHBOURS = 5
@@ -29,17 +30,33 @@ def _runs(held: BoolArray) -> Iterator[slice]:
     return (slice(start, stop) for start, stop in changes.reshape(-1, 2))
 
 
-def dead_periods(gauge_mm: FloatArray, map_mm: FloatArray, apart_km: FloatArray) -> BoolArray:
+def _nearest(latitude: ArrayLike, longitude: ArrayLike, among: BoolArray) -> list[IntArray]:
+    """For each gauge, its nearest neighbours among some."""
+    from scipy.spatial import KDTree
+
+    north = np.radians(latitude)
+    east = np.radians(longitude)
+    points = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    placed = np.isfinite(points).all(1)
+    others = np.flatnonzero(among & placed)
+    if not others.size:
+        return [others] * len(points)
+    found = others[
+        KDTree(points[others]).query(np.nan_to_num(points), range(1, min(_NEIGHBOURS + 1, others.size) + 1))[1]
+    ]
+    return [row[(row != number) & placed[number]][:_NEIGHBOURS] for number, row in enumerate(found)]
+
+
+def dead_periods(gauge_mm: FloatArray, map_mm: FloatArray, latitude: ArrayLike, longitude: ArrayLike) -> BoolArray:
     """Spells in which a gauge reads 0 while both the map above it and its nearest neighbours have much rain.
 
     The map alone, which is on trial, condemns only a gauge that is never wet through several wet periods.
     """
     dead = np.zeros(gauge_mm.shape, bool)
+    neighbours = _nearest(latitude, longitude, np.isfinite(gauge_mm).any(1))
     for number, (own, above) in enumerate(zip(gauge_mm, map_mm, strict=True)):
         dry = own == 0
-        others = np.flatnonzero(np.isfinite(apart_km[number]) & np.isfinite(gauge_mm).any(1))
-        others = others[others != number]
-        nearest = gauge_mm[others[np.argsort(apart_km[number, others])][:_NEIGHBOURS]]
+        nearest = gauge_mm[neighbours[number]]
         for run in _runs(~(own > 0)):
             missed = above[run][dry[run]]
             if np.nansum(missed) < _MISSED_MM:
@@ -88,10 +105,11 @@ def shift_fits(gauges: Sequence[Amounts], map_mm: FloatArray, edges: FloatArray)
     shifts = np.concatenate([[0.0], -sizes, sizes])
     roots = np.sqrt(map_mm)
     rows = []
-    shifted = [np.sqrt(np.where(share > 0.9, mm, np.nan)) for mm, share in _shifted_totals(gauges, edges, shifts)]
-    for shift, other in zip(shifts[1:], shifted[1:], strict=True):
-        both = np.isfinite(roots + other + shifted[0])
-        fits = [gauge_scores(roots[both], values[both])["correlation"] for values in (shifted[0], other)]
+    shifted = (np.sqrt(np.where(share > 0.9, mm, np.nan)) for mm, share in _shifted_totals(gauges, edges, shifts))
+    unshifted = next(shifted)
+    for shift, other in zip(shifts[1:], shifted, strict=True):
+        both = np.isfinite(roots + other + unshifted)
+        fits = [gauge_scores(roots[both], values[both])["correlation"] for values in (unshifted, other)]
         rows.append((shift, *fits, (both & (roots > 0) & (other > 0)).sum()))
     return pd.DataFrame(rows, columns=["shift_s", "unshifted", "shifted", "wet_pairs"])
 

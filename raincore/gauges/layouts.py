@@ -1,222 +1,166 @@
-"""Gauges' files of any layout as one long table of `time`, `gauge`, `reading` and whatever places they state."""
+"""The tables that loggers and weather services export, and what their documentation says beyond their headers."""
 
-import csv
-import io
 import re
-from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-
-from raincore.errors import InputError, WrongKind
-from raincore.gauges.reader import COLUMNS, PLACES, possible_places, read_columns
-from raincore.io.files import NETCDF_MAGICS, is_path, signature
-from raincore.io.netcdf import open_netcdf
-from raincore.io.tables import TIME, Column, TableInput, TableOptions, as_frame, read_table
-from raincore.io.tables.cells import Row, read_rows
-from raincore.io.tables.columns import DATE, plain
-from raincore.io.tables.numbers import FILL_CODES, decimal_mark, is_fill, parse_numbers
-from raincore.io.tables.reader import header_score
-
-_KNOWN = {column.name: column for column in COLUMNS}
-_RATE_UNITS = {**_KNOWN["rate"].units, "mmd": (1 / 24, 0.0), "mmday": (1 / 24, 0.0)}
-_UNITS = {**_KNOWN["depth"].units, "inch": (25.4, 0.0), "inches": (25.4, 0.0), "cm": (10.0, 0.0), **_RATE_UNITS}
-_SUMS = ("cumulative", "cumulated", "accumulated", "accum", "cum", "running")
-_SUM_NAMES = [a + b for s in _SUMS for w in ("", "rain", "rainfall", "precip", "total") for a, b in ((s, w), (w, s))]
-_READINGS = (
-    Column("amount", ("depth", "rainfallamount", "accumulation", "value", *_KNOWN["depth"].aliases), _UNITS),
-    Column("running-sum", ("cumsum", "counter", "cumulativeprecipitation", *_SUM_NAMES), _UNITS),
-    replace(_KNOWN["rate"], units=_UNITS),
-)
-_STAMPS = tuple(
-    replace(TIME, name=name, aliases=(f"time{name}", f"{name}time", f"period{name}", f"interval{name}"))
-    for name in ("end", "start")
-)
-_NAME = replace(_KNOWN["gauge"], aliases=(*_KNOWN["gauge"].aliases, "gaugeid"))
-_POSITIONS = tuple(_KNOWN[name] for names in PLACES for name in names)
-_score = partial(header_score, columns=(TIME, DATE, _NAME, *_STAMPS, *_READINGS, *_POSITIONS))
+from raincore.gauges.description import Findings, KnownBy
+from raincore.gauges.vocabulary import role
+from raincore.io.tables.cells import Row
 
 
 @dataclass(frozen=True)
-class Readings:
-    """A long table. `kind` is "amount", "rate" or "running-sum"; `stamps` is "start" or "end" if the file says."""
+class Heading:
+    """The rows that stand before a table's data: those `above` its `header`, and those `below`."""
 
-    source: str
-    data: pd.DataFrame
-    kind: str
-    stamps: str | None
-    notes: list[str]
-
-
-def _rows(given: TableInput, source: str, options: TableOptions) -> tuple[list[Row], int, list[str]]:
-    if is_path(given):
-        return read_rows(given, options.encoding, _score)
-    return list(csv.reader(io.StringIO(as_frame(given, source).to_csv(index=False)))), 0, []
+    above: list[Row]
+    header: Row
+    below: list[Row]
+    first: Row  # of the data
 
 
-def _find(header: Row, column: Column) -> list[int]:
-    return [place for place, cell in enumerate(header) if column.unit_in(cell) is not None]
+@dataclass(frozen=True)
+class GaugeLayout:
+    """A table has this layout if each pattern of `columns` matches a name in its header, and `opening` its first cell.
+
+    The columns are the values of those keys of the description. `more` reads what stands around the header.
+    """
+
+    name: str
+    columns: Mapping[str, str | tuple[str, ...]]
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    opening: str = ""
+    more: Callable[[Heading, Findings], None] = lambda heading, found: None
+
+    def located(self, header: Row) -> dict[str, Any] | None:
+        """The description's keys that name columns, if the header has them all."""
+        keys: dict[str, Any] = {}
+        for key, patterns in self.columns.items():
+            names = [_first(header, pattern) for pattern in ([patterns] if isinstance(patterns, str) else patterns)]
+            if None in names:
+                return None
+            keys[key] = names[0] if isinstance(patterns, str) else names
+        return keys
 
 
-def _name_the_time(header: Row) -> str | None:
-    """Call a column of ends or starts "time", and say which it was."""
-    if _find(header, TIME):
-        return None
-    for column in _STAMPS:
-        for place in _find(header, column):
-            header[place] = f"time ({zone})" if (zone := column.unit_in(header[place])) else "time"
-            return column.name
-    if header and not header[0].strip():  # as pandas writes an index
-        header[0] = "time"
-    return None
+def _first(header: Sequence[str], pattern: str) -> str | None:
+    return next((name for name in header if re.fullmatch(pattern, name, re.IGNORECASE)), None)
 
 
-def _kind_and_factor(source: str, unit: str, named: str, asked: str | None) -> tuple[str, float]:
-    unit = plain(unit)
-    if unit and unit not in _UNITS:
-        raise InputError(f"{source}: the rain's unit '{unit}' is not known. Use one of {', '.join(_UNITS)}.")
-    kind = asked or ("rate" if unit in _RATE_UNITS else "amount" if unit and named == "rate" else named)
-    if unit and (kind == "rate") != (unit in _RATE_UNITS):
-        raise InputError(f"{source}: its rain is in '{unit}', which is no {kind}. Leave out --readings.")
-    return kind, _UNITS[unit][0] if unit else 1.0
+def _toa5(heading: Heading, found: Findings) -> None:
+    """The four lines: the logger and its station, the names, the units, and the processing."""
+    found.offer(KnownBy.FILE, name="".join(heading.above[0][1:2]) or None)
+    processing = dict(zip(heading.header, heading.below[1], strict=False)) if len(heading.below) > 1 else {}
+    totals = [name for name in heading.header if role(name) == "rain" and processing.get(name) == "Tot"]
+    if len(totals) == 1:
+        found.offer(KnownBy.LAYOUT, rain=totals[0])
+    if processing.get(found.said.rain or "") == "Tot":
+        found.offer(KnownBy.LAYOUT, readings="amount")
 
 
-def _long(
-    source: str, rows: list[Row], start: int, column: Column, asked: str | None, options: TableOptions
-) -> tuple[pd.DataFrame, str, list[str]]:
-    header = rows[start]
-    place, *others = _find(header, column)
-    if others:
-        raise InputError(f"{source}: '{header[place]}' and '{header[others[0]]}' could each be the rain. Rename one.")
-    header[place] = f"reading ({column.unit_in(header[place])})"
-    reading = Column("reading", units=_UNITS, fills=FILL_CODES)
-    table = read_table(source, (TIME, _NAME, reading, *_POSITIONS), options, rows)
-    kind, _ = _kind_and_factor(source, table.stated_units["reading"], column.name, asked)
-    return table.data.assign(reading=table.data.get("reading", np.nan)), kind, table.notes
+def _hobo(heading: Heading, found: Findings) -> None:
+    """HOBOware writes dates as its user has set; these are its defaults. It counts events, and knows no bucket."""
+    title = re.match(r"Plot Title: *(.+)", heading.above[0][0]) if heading.above else None
+    found.offer(KnownBy.FILE, name=title and title[1].strip())
+    date = "".join(heading.first[1:2])
+    found.offer(KnownBy.INFERENCE, date_order="ymd" if "-" in date else "mdy" if re.search("/.*[AP]M", date) else None)
+    events = _first(heading.header, r"Events?(, *(units)?)?")
+    if events and not any(role(name) == "rain" for name in heading.header):
+        found.offer(KnownBy.LAYOUT, rain=events, readings="tip-counter")
+        scales = set(re.findall(r"°([CF])", " ".join(heading.header)))
+        if found.said.unit is None and len(scales) == 1:
+            gauge, unit = ("RG3-M", "0.2 mm") if "C" in scales else ("RG3", "0.01 in")
+            found.offer(KnownBy.INFERENCE, unit=unit)
+            found.note(
+                f"it counts tips and does not say how large. As it logs °{scales.pop()}, each was taken as the {unit} "
+                f"of Onset's {gauge}. Check that, and give --gauge-unit.",
+                warning=True,
+            )
 
 
-def _wide(
-    source: str, rows: list[Row], start: int, asked: str | None, options: TableOptions
-) -> tuple[pd.DataFrame, str, list[str]]:
-    """A column for each gauge. Rows that begin with "latitude", "longitude" and so on place them."""
-    header = rows[start]
-    clocks = sorted(_find(header, TIME) + _find(header, DATE))
-    gauges = [place for place, cell in enumerate(header) if place not in clocks and cell.strip()]
-    if not gauges:
-        raise WrongKind(f"{source}: has times and no rain. Add the column rain_mm, or a column for each gauge.")
-    if long := [line for line, row in enumerate(rows[start:], start + 1) if "".join(row[len(header) :]).strip()]:
-        raise InputError(f"{source}: line {long[0]} has more cells than the header. Give every column a name.")
-    padded = [(row + [""] * len(header))[: len(header)] for row in rows]
-    cells = pd.DataFrame(padded, index=range(1, len(rows) + 1), dtype=str)
-    labels = {line: label for line, label in cells[0].items() if label.strip()[:1].isalpha()}
-    placing = {line: c for line, label in labels.items() for c in _POSITIONS if c.unit_in(label) is not None}
-    timed = [[] if line in placing else list(row) for line, row in zip(cells.index, cells[clocks].values, strict=True)]
-    times = read_table(source, (TIME,), options, timed)
-    if "time" not in times.data:
-        raise InputError(f"{source}: its column of times is empty. Export it again.")
-    repeated = cells.loc[start + 2 :, clocks].drop(index=list(placing), errors="ignore").agg("".join, axis=1)
-    again = repeated[repeated.isin(repeated[times.data.index]) & ~repeated.index.isin(times.data.index)]
-    first_time = times.data["time"].groupby(repeated[times.data.index]).first()
-    time = pd.concat([times.data["time"], again.map(first_time)]) if len(again) else times.data["time"]
-
-    text = pd.Series(cells.loc[[*time.index, *placing], gauges].to_numpy().ravel(), dtype=str)
-    text = text.str.normalize("NFKC").str.strip().str.strip("'\u200b")
-    numbers, unreadable = parse_numbers(text, decimal_mark(text, options.decimal, source))
-    numbers = numbers.reshape(-1, len(gauges))
-    names = []
-    kinds = set()
-    factors = []
-    for place in gauges:
-        name = header[place].strip().strip("'\u200b\ufeff")
-        split = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", name) or re.fullmatch(r"(.+?)_(mm(?:_h)?)", name)
-        name, unit = split.groups() if split and plain(split[2]) in _UNITS else (name, "")
-        kind, factor = _kind_and_factor(source, unit, "amount", asked)
-        names.append(name)
-        kinds.add(kind)
-        factors.append(factor)
-    if len(kinds) > 1 or len(set(names)) < len(names):
-        raise InputError(f"{source}: its columns repeat a name, or mix rates and amounts. Give each gauge one column.")
-    values = numbers[: len(time)]
-    data = {"time": time.to_numpy().repeat(len(names)), "gauge": np.tile(names, len(time))}
-    data["reading"] = (np.where(is_fill(values), np.nan, values) * factors).ravel()
-    for (line, column), row in zip(placing.items(), numbers[len(time) :], strict=True):
-        scale = column.units.get(plain(column.unit_in(labels[line]) or ""), (1.0, 0.0))[0]
-        data[column.name] = np.tile(row * scale, len(time))
-    notes = [f"{source}: {unreadable.sum()} cells hold no number, and count as missing."] if unreadable.any() else []
-    return pd.DataFrame(data), kinds.pop(), times.notes + notes
+def _knmi(heading: Heading, found: Findings) -> None:
+    """Files from KNMI's service list their stations above the header: number, longitude, latitude."""
+    lines = (re.match(r"#\s*(\d+):?\s+(-?\d+\.\d+)\s+(-?\d+\.\d+)", ",".join(row)) for row in heading.above)
+    found.offer(KnownBy.FILE, places={line[1]: (float(line[3]), float(line[2])) for line in lines if line} or None)
 
 
-def _stamps_by_bounds(data: xr.Dataset) -> str | None:
-    name = data["time"].attrs.get("bounds") if "time" in data else None
-    if name not in data or data[name].dtype.kind != "M":
-        return None
-    sides = {"start": data[name].values[:, 0], "end": data[name].values[:, 1]}
-    return next((side for side, times in sides.items() if np.array_equal(times, data["time"].values)), None)
+def _dwd_minutes(heading: Heading, found: Findings) -> None:
+    if "".join(heading.first[1:2]).strip().startswith("19"):
+        found.note("DWD's minutes before 2000 are in CET. Read those apart, with --timezone +01:00.", warning=True)
 
 
-def _from_netcdf(given: TableInput, source: str, asked: str | None, options: TableOptions) -> Readings:
-    data, notes = read_columns(given, source, options)
-    if isinstance(given, xr.Dataset):
-        stamps = _stamps_by_bounds(given)
-        attributes = given.attrs
-    else:
-        with open_netcdf(str(given)) as file:
-            stamps = _stamps_by_bounds(file)
-            attributes = file.attrs
-    if not {"depth", "rate"} & set(data):
-        raise WrongKind(f"{source}: holds no rain. Give it rainfall_amount, lat and lon, as OpenSense does.")
-    if "gauge" not in data and "datastream" in attributes:
-        data["gauge"] = str(attributes["datastream"])
-    if options.timezone:
-        notes.append(f"{source}: netCDF states its own time zone, so --timezone was not used for it.")
-    name, kind = ("depth", "amount") if "depth" in data else ("rate", "rate")
-    return Readings(source, data.rename(columns={name: "reading"}), asked or kind, stamps, notes)
+# The first three digits of a station's number are its rainfall district; each state has a run of them.
+_BOM_LAST_DISTRICTS = {
+    13: "Perth",
+    15: "Darwin",
+    26: "Adelaide",
+    45: "Brisbane",
+    75: "Sydney",
+    90: "Melbourne",
+    99: "Hobart",
+}
 
 
-def read_readings(given: TableInput, asked: str | None, options: TableOptions) -> Readings:
-    """The readings of a long or wide table, or of netCDF. `asked` is their kind, if the user has said it."""
-    source = str(given) if is_path(given) else "The gauge table"
-    if isinstance(given, xr.Dataset) or (is_path(given) and signature(given).startswith(NETCDF_MAGICS)):
-        return _from_netcdf(given, source, asked, options)
-    options = options if is_path(given) else replace(options, decimal=options.decimal or ".")
-    rows, start, notes = _rows(given, source, options)
-    header = rows[start] if rows else []
-    stamps = _name_the_time(header)
-    if not _find(header, TIME) + _find(header, DATE):
-        raise WrongKind(f"{source}: has no column 'time'. Give time, station, latitude, longitude and rain_mm.")
-    found = sorted((column for column in _READINGS if _find(header, column)), key=lambda column: column.name != asked)
-    if found:
-        data, kind, more = _long(source, rows, start, found[0], asked, options)
-    elif _find(header, _NAME) or _find(header, _KNOWN["latitude"]):
-        raise WrongKind(f"{source}: has no column of rain. Name it rain_mm, rate_mm_h or cumulative_mm.")
-    else:
-        data, kind, more = _wide(source, rows, start, asked, options)
-    if "gauge" not in data and not any(set(names) <= set(data) for names in PLACES):
-        data["gauge"] = Path(source).stem
-    return Readings(source, data, kind, stamps, notes + more)
+def _bom(heading: Heading, found: Findings) -> None:
+    number = "".join(heading.first[1:2]).strip()
+    district = int(number) // 1000 if number.isdecimal() else 0
+    if city := next((city for last, city in _BOM_LAST_DISTRICTS.items() if 0 < district <= last), None):
+        found.offer(KnownBy.INFERENCE, timezone=f"Australia/{city}")
+    elif found.said.timezone is None:
+        found.note("its days end at 09:00 on the local clock, whose zone is not known. Give --timezone.", warning=True)
 
 
-def with_two_coordinates(data: pd.DataFrame) -> pd.DataFrame:
-    """Each row's `latitude` and `longitude`, and its `east_km` and `north_km`; NaN where it has no possible ones."""
-    placed = data.reindex(columns=[name for names in PLACES for name in names]).astype(float)
-    for names in PLACES:
-        placed.loc[~possible_places(placed, names), names] = np.nan
-    for name, part in (("east_km", np.sin), ("north_km", np.cos)):
-        placed[name] = placed[name].fillna(placed["range_km"] * part(np.radians(placed["azimuth"])))
-    return placed[["latitude", "longitude", "east_km", "north_km"]]
+_DWD = {"unit": "mm", "readings": "amount", "timezone": "UTC", "stamps": "end"}
+_KNMI = _DWD | {"unit": "0.1 mm", "trace": ["-1"]}
+_USGS = {"unit": "in", "readings": "amount"}
+_DWD_COLUMNS = {"station": "STATIONS_ID", "time": ("MESS_DATUM",)}
+_KNMI_COLUMNS = {"station": "STN", "time": ("YYYYMMDD",)}
+_USGS_COLUMNS = {"station": "site_no", "time": ("datetime",)}
+_BOM_COLUMNS = {
+    "station": "Bureau of Meteorology station number",
+    "time": ("Year", "Month", "Day"),
+    "rain": "Rainfall amount.*",
+    "duration": "Period over which rainfall was measured.*",
+}
+LAYOUTS = (
+    GaugeLayout("TOA5", {"time": ("TIMESTAMP|TMSTAMP",)}, {"stamps": "end"}, "TOA5", _toa5),
+    GaugeLayout("HOBO", {"time": ("Date[ -]*Time, GMT.*",)}, {"stamps": "end"}, more=_hobo),
+    GaugeLayout("HOBO", {"time": ("Date", "Time, GMT.*")}, {"stamps": "end"}, more=_hobo),
+    GaugeLayout("DWD", _DWD_COLUMNS | {"rain": "R1"}, _DWD),
+    GaugeLayout("DWD", _DWD_COLUMNS | {"rain": "RWS_10|RS_0[15]"}, _DWD, more=_dwd_minutes),
+    GaugeLayout(
+        "DWD",
+        _DWD_COLUMNS | {"time": ("MESS_DATUM_ENDE",), "start": ("MESS_DATUM_BEGINN",), "rain": "RS_0[15]"},
+        _DWD,
+        more=_dwd_minutes,
+    ),
+    GaugeLayout(
+        "DWD", _DWD_COLUMNS | {"rain": "RSK?"}, _DWD | {"stamps": "start", "read_at": "05:50", "interval_s": 86400}
+    ),
+    GaugeLayout("KNMI", _KNMI_COLUMNS | {"time": ("YYYYMMDD", "HH?"), "rain": "RH"}, _KNMI, more=_knmi),
+    GaugeLayout("KNMI", _KNMI_COLUMNS | {"rain": "RH"}, _KNMI | {"stamps": "start", "interval_s": 86400}, more=_knmi),
+    GaugeLayout("KNMI", _KNMI_COLUMNS | {"rain": "RD"}, _KNMI | {"read_at": "08:00", "interval_s": 86400}, more=_knmi),
+    GaugeLayout("BoM", _BOM_COLUMNS, {"readings": "amount", "stamps": "end", "read_at": "09:00"}, more=_bom),
+    GaugeLayout("USGS", _USGS_COLUMNS | {"rain": r"(\d+_)?00045"}, _USGS | {"stamps": "end"}),
+    GaugeLayout(
+        "USGS", _USGS_COLUMNS | {"rain": r"(\d+_)?00045_00006"}, _USGS | {"stamps": "start", "interval_s": 86400}
+    ),
+)
+# netCDF's layouts: the variables of rain, best first. The weighing gauge's late amounts include rain too light for
+# its real-time ones.
+VARIABLES = {
+    "ARM": ("accum_nrt", "tbrg_precip_total_corr", "tbrg_precip_total", "precip", "intensity_rt"),
+    "OpenSense": ("rainfall_amount",),
+}
 
 
-def read_places(given: TableInput, options: TableOptions) -> tuple[pd.DataFrame, list[str]]:
-    """A table of gauges' places, indexed by name."""
-    source = str(given) if is_path(given) else "The table of places"
-    rows, _, notes = _rows(given, source, options)
-    table = read_table(source, (replace(_NAME, required=True), *_POSITIONS), options, rows)
-    data = table.data.drop_duplicates()
-    if not any(set(names) <= set(data) for names in PLACES):
-        raise WrongKind(f"{source}: holds no places. Give the columns station, latitude and longitude.")
-    if (twice := data["gauge"][data["gauge"].duplicated()]).size:
-        raise InputError(f"{source}: gives '{twice.iloc[0]}' two places. Keep one.")
-    return with_two_coordinates(data).set_index(data["gauge"]), notes + table.notes
+def apply_layout(heading: Heading, found: Findings) -> None:
+    """Add what the first layout that fits has to say."""
+    opening = "".join(heading.above[0][:1]) if heading.above else ""
+    for layout in LAYOUTS:
+        if opening.startswith(layout.opening) and (columns := layout.located(heading.header)) is not None:
+            found.layout = layout.name
+            found.offer(KnownBy.LAYOUT, **columns, **layout.facts)
+            layout.more(heading, found)
+            return

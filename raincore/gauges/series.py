@@ -1,179 +1,126 @@
-"""A network of gauges: each one's place, and its rain by interval."""
+"""From one gauge's readings, and their description, to its rain by interval."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from raincore.errors import InputError
-from raincore.gauges.amounts import HOUR_S, Amounts, duration, intervals_of, usual_step_s
-from raincore.gauges.layouts import Readings, read_places, read_readings, with_two_coordinates
-from raincore.gauges.reader import MAX_RATE
-from raincore.io.tables import TableInput, TableOptions
-from raincore.units import FloatArray, epoch_seconds
+from raincore.gauges.amounts import HOUR_S, LONGEST_SHARED, Amounts, duration, intervals_of, usual_step_s
+from raincore.gauges.counters import from_running_sum
+from raincore.gauges.description import GaugeDescription, option
+from raincore.gauges.readings import Readings
+from raincore.units import FloatArray
 
-KINDS = {"amount": "amounts in mm", "rate": "mean rates in mm/h", "running-sum": "running sums in mm"}
-_JITTER_MM = 1.0  # a weighing gauge's sum falls by less than this through wind and evaporation
-_DROPOUT_MM = 5.0
-_SAME_PLACE_DECIMALS = 3  # of a degree, about 100 m
-
-
-@dataclass(frozen=True)
-class Network:
-    """`places` has a row for each of `series`: `station`, `latitude`, `longitude`, `east_km` and `north_km`."""
-
-    places: pd.DataFrame
-    series: list[Amounts]
-    notes: list[str]
-
-    @property
-    def span_s(self) -> tuple[float, float]:
-        held = [series for series in self.series if series.mm.size]
-        return min(series.start[0] for series in held), max(series.end[-1] for series in held)
+MAX_RATE = 1900.0  # mm/h; the most that the WMO lists for one minute is 31.2 mm
+_STEADY_STEPS = 6  # so many equal steps in a row are the logger's interval, and no gaps
+_MINUTE_S = 60.0
 
 
-def from_running_sum(times: FloatArray, sums: FloatArray) -> tuple[Amounts, int]:
-    """The rises of a running sum, and the number of its resets.
+def _once_each(readings: Readings, losses: Counter[str]) -> Readings:
+    """A time that comes again counts once, and not at all if its readings differ."""
+    again = np.diff(readings.time) == 0
+    if not again.any():
+        return readings
+    first = np.flatnonzero(np.append(True, ~again))
+    clash = np.minimum.reduceat(readings.value, first) < np.maximum.reduceat(readings.value, first)
+    clashing = int(np.diff(first, append=readings.time.size)[clash].sum())
+    losses["that differ at one time"] += clashing
+    losses["that repeat an earlier one"] += readings.time.size - clashing - int((~clash).sum())
+    return readings.at(first[~clash])
 
-    After a reset the new sum is the interval's rain, unless readings are missing there or it is more than the gauge
-    ever rose by, as when a bucket is emptied in part.
+
+def _usual_steps(times: FloatArray, usual_s: float, stamps: str) -> FloatArray | float:
+    """The logger's interval at each time: that of the steady run that the time lies in, or of the nearest."""
+    apart = np.diff(times)
+    if apart.size < _STEADY_STEPS or apart.min() == apart.max() == usual_s:
+        return usual_s
+    run = np.append(0, np.cumsum(np.abs(np.diff(apart)) > 0.2 * apart[1:]))
+    steady = np.flatnonzero(np.bincount(run)[run] >= _STEADY_STEPS)
+    if not steady.size:
+        return usual_s
+    own = np.arange(times.size) - (stamps == "end")
+    after = np.minimum(np.searchsorted(steady, own), steady.size - 1)
+    before = np.maximum(np.searchsorted(steady, own, "right") - 1, 0)
+    return np.minimum(apart[steady[after]], apart[steady[before]])
+
+
+def _from_tips(times: FloatArray, mm: FloatArray, span: tuple[float, float], stamps: str) -> Amounts:
+    """Each tip fills one tick of the log's clock, and the log is dry otherwise.
+
+    The logger ran before its first row, so the log opens with that hour. It may have been cut off in the rain, so it
+    reaches the end of its last hour only if that is near.
     """
-    times = times[sums >= 0]
-    sums = sums[sums >= 0]
-    dropout = np.zeros(sums.size, bool)
-    dropout[1:-1] = (sums[1:-1] == 0) & (sums[:-2] > _DROPOUT_MM) & (sums[2:] >= sums[:-2])
-    times = times[~dropout]
-    sums = sums[~dropout]
-    if sums.size < 2:
-        return Amounts(times[:0], times[:0], sums[:0]), 0
-    reset = (np.diff(sums) < -_JITTER_MM) | (sums[1:] < sums[:-1] / 2)
-    highest = pd.Series(sums).groupby(np.append(0, np.cumsum(reset))).cummax().to_numpy()
-    mm = np.diff(highest).round(6)
-    believed = (sums[1:] <= 2 * max(mm.max(), _JITTER_MM)) & (np.diff(times) < 2 * usual_step_s(times))
-    return Amounts(times[:-1], times[1:], np.where(reset, np.where(believed, sums[1:], np.nan), mm)), int(reset.sum())
+    ticks, each = np.unique(times[mm > 0].round(), return_inverse=True)
+    tick_s = float(np.gcd.reduce(np.diff(ticks).astype(int))) if ticks.size > _STEADY_STEPS else 1.0
+    start = ticks - tick_s * (stamps == "end")
+    first = start.min(initial=span[0])
+    last = (start + tick_s).max(initial=span[1])
+    rest_s = -last % HOUR_S
+    ends = [first - first % HOUR_S, last + rest_s * (rest_s <= LONGEST_SHARED * HOUR_S)]
+    edges = np.unique(np.concatenate([ends, start, start + tick_s]))
+    amounts = np.zeros(edges.size - 1)
+    amounts[np.searchsorted(edges, start)] = np.bincount(each, mm[mm > 0], ticks.size)
+    return Amounts(edges[:-1], edges[1:], amounts, tick_s=tick_s)
 
 
-def _refuse_running_sums(readings: Readings, data: pd.DataFrame) -> None:
-    """Amounts fall about as often as they rise, and seldom repeat a value other than 0."""
-    change = data.groupby("gauge")["reading"].diff()
-    rises = (change > 0).sum()
-    falls = (change < 0).sum()
-    stays = ((change == 0) & (data["reading"] > 0)).sum()
-    if rises >= 10 and 4 * falls < rises and stays > falls:
-        raise InputError(
-            f"{readings.source}: its amounts rise {rises} times and fall {falls} times, like running sums. "
-            "Say which they are with --readings running-sum or --readings amount."
-        )
+def _tips_counted(counts: FloatArray) -> FloatArray:
+    """The rises of a count. At its start, and where it starts anew, only a single tip is believed."""
+    rises = np.diff(counts, prepend=np.inf)
+    tip = rises[rises > 0].min(initial=np.inf)
+    return np.where(rises < 0, np.where(counts <= 1.001 * tip, counts, 0), rises)
 
 
-def _named(readings: Readings) -> pd.DataFrame:
-    """The readings with a name and two coordinates in each row. A gauge without a name is called by its place."""
-    if "time" not in readings.data:
-        raise InputError(f"{readings.source}: has no times. Add the column 'time'.")
-    data = readings.data[readings.data["time"].notna()]
-    places = with_two_coordinates(data)
-    names = data["gauge"].fillna("").astype(str) if "gauge" in data else pd.Series("", data.index)
-    if (nameless := names == "").any():
-        spelt = places[nameless].round(5).astype(str).where(places[nameless].notna(), "")
-        names = names.mask(nameless, ("at " + spelt.iloc[:, 0].str.cat(spelt.iloc[:, 1:], sep=" ")).str.strip())
-    return places.assign(gauge=names, time=epoch_seconds(data["time"]), reading=data["reading"])
+def _stated_intervals(readings: Readings, start: FloatArray, said: GaugeDescription, losses: Counter[str]) -> Amounts:
+    """An interval may be written with its last minute or second, as 12:00 to 12:59."""
+    end = readings.time
+    short = usual_step_s(np.cumsum(np.append(0, start[1:] - end[:-1])))
+    if short in (1.0, _MINUTE_S):
+        start, end = (start - short, end) if said.stamps == "end" else (start, end + short)
+    usable = (end > start) & np.append(True, start[1:] >= end[:-1] - 1e-3)
+    losses["whose stated interval is empty, unknown or overlaps another"] += int((~usable).sum())
+    series = Amounts(start[usable], end[usable], readings.value[usable])
+    wet = (series.end - series.start)[series.mm > 0]
+    only_dry_are_long = wet.size and wet.max() == wet.min() < (series.end - series.start).max()
+    return replace(series, tick_s=float(wet.min())) if only_dry_are_long else series
 
 
-def _apart_by_place(data: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """One name at several places is several gauges."""
-    coordinates = ["latitude", "longitude", "east_km", "north_km"]
-    data[coordinates] = data.groupby("gauge")[coordinates].ffill()
-    data[coordinates] = data.groupby("gauge")[coordinates].bfill()
-    site = data[coordinates].round(_SAME_PLACE_DECIMALS).groupby(coordinates, dropna=False, sort=False).ngroup()
-    number = site.groupby(data["gauge"]).rank(method="dense").astype(int)
-    if (moved := number > 1).any():
-        notes.append(f"These names have several places, each taken as a gauge: {listed(data['gauge'][moved])}.")
-    return data.assign(gauge=data["gauge"].mask(moved, data["gauge"] + " (" + number.astype(str) + ")"))
-
-
-def listed(names: Sequence[str] | pd.Series, most: int = 12) -> str:
-    """Names for a message."""
-    unique = list(dict.fromkeys(names))
-    return ", ".join(unique[:most]) + f" and {len(unique) - most} more" * (len(unique) > most)
-
-
-def _series(name: str, rows: pd.DataFrame, lone_step_s: float, notes: list[str]) -> Amounts:
-    if len(rows[["kind", "stamps"]].drop_duplicates()) > 1:
-        raise InputError(f"The gauge '{name}' has readings of two kinds, in two files. Give one, or rename the gauge.")
-    kind = rows["kind"].iloc[0]
-    stamps = rows["stamps"].iloc[0]
-    by_time = rows.groupby("time")["reading"].agg(["min", "max"])
-    if (clash := by_time["min"] < by_time["max"]).any():
-        notes.append(f"Gauge {name}: {clash.sum()} times have two different readings, and count as missing.")
-    times = by_time.index.to_numpy(float)
-    values = by_time["min"].mask(clash).to_numpy(float)
-    if kind == "running-sum":
-        series, resets = from_running_sum(times, values)
-        notes += [f"Gauge {name}: its running sum was reset {resets} time{'s' * (resets > 1)}."] * bool(resets)
+def amounts_of(readings: Readings, said: GaugeDescription, lone_step_s: float, losses: Counter[str]) -> Amounts:
+    """A gauge's rain from its sorted readings. `losses` counts those that are left out, by cause."""
+    stamps = said.stamps or "end"
+    everything = readings.time
+    if not (known := np.isfinite(readings.value)).all():
+        readings = readings.at(known)
+    if not readings.time.size:
+        return Amounts(readings.time, readings.time, readings.value)
+    if said.readings in ("tips", "tip-counter"):
+        mm = _tips_counted(readings.value) if said.readings == "tip-counter" else readings.value
+        losses["below 0"] += int((mm < 0).sum())
+        return _from_tips(readings.time, mm, (everything[0], everything[-1]), stamps)
+    readings = _once_each(readings, losses)
+    if said.readings == "running-sum":
+        series, resets, glitches = from_running_sum(readings.time, readings.value)
+        losses["as glitches of a running sum"] += glitches
+        losses["resets"] += resets
+    elif readings.start is not None:
+        series = _stated_intervals(readings, readings.start, said, losses)
     else:
-        step_s = usual_step_s(times) if times.size > 1 else lone_step_s
-        if np.isnan(step_s):
-            raise InputError(f"The gauge '{name}' has one reading, of no known interval. Give --period.")
-        start, end = intervals_of(times, stamps, step_s)
-        series = Amounts(start, end, values * (end - start) / HOUR_S if kind == "rate" else values)
-    impossible = (series.mm < 0) | (series.mm > MAX_RATE * np.maximum(series.end - series.start, 60) / HOUR_S)
-    if impossible.any():
-        notes.append(f"Gauge {name}: {impossible.sum()} readings below 0 or over {MAX_RATE:g} mm/h count as missing.")
-    return Amounts(series.start, series.end, np.where(impossible, np.nan, series.mm))
-
-
-def _reading_note(readings: Readings, stamps: str, stated: bool) -> str:
-    start = f"{readings.source}: the readings were taken as {KINDS[readings.kind]} (--readings)"
-    if readings.kind == "running-sum":
-        return f"{start}, each at the moment of its time stamp."
-    return f"{start}, and each time stamp as the {stamps} of its interval ({'as stated' if stated else '--stamps'})."
-
-
-def read_network(
-    files: Sequence[TableInput],
-    places: TableInput | None = None,
-    kind: str | None = None,
-    stamps: str | None = None,
-    options: TableOptions | None = None,
-    lone_step_s: float = np.nan,
-) -> Network:
-    """Every gauge in some files, also those without a place or a reading.
-
-    `stamps` says whether a time is the "start" or the "end" of its interval; the default is what the file says, or
-    the end. A gauge with a single reading has the others' interval, or else `lone_step_s`.
-    """
-    options = options or TableOptions()
-    tables = []
-    notes = list[str]()
-    for given in files:
-        readings = read_readings(given, kind, options)
-        data = _named(readings).sort_values("time", kind="stable")
-        if kind is None and readings.kind == "amount":
-            _refuse_running_sums(readings, data)
-        side = stamps or readings.stamps or "end"
-        notes += [*readings.notes, _reading_note(readings, side, bool(stamps or readings.stamps))]
-        tables.append(data.assign(kind=readings.kind, stamps=side))
-    sources = listed(
-        [str(file) if isinstance(file, str) or hasattr(file, "__fspath__") else "Gauges" for file in files]
-    )
-    gauges = _apart_by_place(pd.concat(tables, ignore_index=True), notes).groupby("gauge", sort=False)
-    where = gauges[["latitude", "longitude", "east_km", "north_km"]].first()
-    if places is not None:
-        table, more = read_places(places, options)
-        known = where.index.intersection(table.index)
-        where.loc[known] = table.loc[known]
-        notes += more
-    if where.isna().all(axis=None):
-        raise InputError(
-            f"{sources}: none of the gauges {listed(list(where.index), 3)} has a place. Give --places a table of "
-            "station, latitude and longitude with these names, or add rows or columns for latitude and longitude."
-        )
-    usual_s = gauges["time"].agg(lambda times: usual_step_s(np.unique(times))).dropna()
-    lone_step_s = float(usual_s.median()) if len(usual_s) else lone_step_s
-    series = [_series(str(name), rows, lone_step_s, notes) for name, rows in gauges]
-    if not any(np.isfinite(one.mm).any() for one in series):
-        raise InputError(f"{sources}: no gauge has a usable reading. Check the column of rain.")
-    steps = sorted({round(one.step_s) for one in series if one.mm.size})
-    notes.append(f"The gauges' intervals were taken as {listed([duration(step) for step in steps], 4)}.")
-    return Network(where.rename_axis("station").reset_index(), series, notes)
+        usual_s = usual_step_s(readings.time if everything.size == readings.time.size else np.unique(everything))
+        step_s = said.interval_s or _usual_steps(readings.time, lone_step_s if np.isnan(usual_s) else usual_s, stamps)
+        if np.isnan(step_s).any():
+            raise InputError(
+                f"The gauge '{readings.name}' has one reading, of no known interval. "
+                f"Give --period, or {option('interval_s')}."
+            )
+        if said.interval_s and said.interval_s > 1.5 * usual_s:
+            raise InputError(
+                f"The gauge '{readings.name}' is read every {duration(usual_s)}, so intervals of "
+                f"{duration(said.interval_s)} overlap. Lower interval_s."
+            )
+        series = Amounts(*intervals_of(readings.time, stamps, step_s), readings.value)
+    hours = (series.end - series.start) / HOUR_S
+    mm = series.mm * hours if said.readings == "rate" else series.mm
+    if (impossible := (mm < 0) | (mm > MAX_RATE * np.maximum(hours, _MINUTE_S / HOUR_S))).any():
+        losses[f"below 0 or over {MAX_RATE:g} mm/h"] += int(impossible.sum())
+        mm = np.where(impossible, np.nan, mm)
+    return replace(series, mm=mm)

@@ -12,7 +12,8 @@ from fusion.products.verification.gauge_pairs import pair
 from fusion.products.verification.scores import Verification, score_maps
 from raincore.arguments import Table, checked
 from raincore.errors import InputError, choose, require_within
-from raincore.gauges.series import KINDS, read_network
+from raincore.gauges.description import KINDS, DescriptionInput, given_description
+from raincore.gauges.network import read_network
 from raincore.io.files import PathLike, is_path
 from raincore.io.tables import TableOptions
 from raincore.io.writing.outputs import check_folder_name, claim
@@ -55,6 +56,7 @@ def verify(
     places: Table | None = None,
     readings: str | None = None,
     stamps: str | None = None,
+    gauge_description: DescriptionInput = None,
     map_stamps: str | None = None,
     variable: str | None = None,
     latitude: float | None = None,
@@ -71,12 +73,14 @@ def verify(
 
     Args:
         maps: from `map`, `rain_map` or another product, alone, in a list or in a dict by name. A folder is one map.
-        gauges: long or wide tables, or ARM or OpenSense netCDF.
+        gauges: long or wide tables, loggers' and weather services' exports, or netCDF.
         period: such as "15min", "1h", "1d" or "whole". The default is an hour, or longer for coarser inputs.
         places: a table of `station`, `latitude` and `longitude`, for gauges that come without.
-        readings: "amount", "rate" or "running-sum". The default is what the header says, or amounts.
+        readings: "amount", "rate", "running-sum", "tips" or "tip-counter". The default is what the file shows.
         stamps: whether a gauge's time is the "start" or the "end" of its interval. The default is the file's, or "end".
-        map_stamps: the same for maps without time bounds. By default amounts end there, and rates are snapshots.
+        gauge_description: a TOML file or a dict of what the gauges' files hold, as `info` lists it.
+        map_stamps: the same as `stamps`, for maps without time bounds. By default amounts end there, and rates
+            are snapshots.
         variable: the field of rain in another product.
         latitude, longitude: of the radar, where no map states it.
         thresholds_mm: for the detection scores.
@@ -104,11 +108,12 @@ def verify(
     require_within("A threshold", thresholds_mm, 0.001, 10_000, "mm")
     if output is not None:
         check_folder_name(output)
-        inputs = [*(part for product in products for part in product.parts), *files, places]
+        inputs = [*(part for product in products for part in product.parts), *files, places, gauge_description]
         claim([Path(output, name) for name in FILES], inputs, overwrite)
 
     site, longest_s = survey(products, variable, site, notes)
-    network = read_network(files, places, readings, stamps, table, period_s if np.isfinite(period_s) else longest_s)
+    description = given_description(gauge_description, readings=readings, stamps=stamps)
+    network = read_network(files, places, description, table, period_s if np.isfinite(period_s) else longest_s)
     notes += network.notes
     where = located(network.places, site)
     sampled = [

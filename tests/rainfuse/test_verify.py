@@ -8,8 +8,8 @@ from pyproj import Geod, Transformer
 from pytest import approx
 
 import rainfuse as rf
+from raincore.gauges.counters import from_running_sum
 from raincore.gauges.scores import Bootstrap, gauge_scores, with_intervals
-from raincore.gauges.series import from_running_sum
 from rainfuse._commands.summary import describe_path_rain
 from rainfuse._commands.verify import verify
 
@@ -68,8 +68,8 @@ def test_running_sums_are_differenced_and_never_taken_for_amounts():
     with pytest.raises(rf.InputError, match="--readings running-sum"):
         verify(grid(), long(sums, times))
     # Jitter, a logger's lone 0, a bucket emptied in part, and a reset.
-    series, resets = from_running_sum(60.0 * np.arange(8), np.array([500, 499.9, 500, 0, 501, 100, 102, 0.4]))
-    assert (series.mm.tolist(), resets) == (approx([0, 0, 1, np.nan, 2, 0.4], nan_ok=True), 2)
+    series, resets, glitches = from_running_sum(60.0 * np.arange(8), np.array([500, 499.9, 500, 0, 501, 100, 102, 0.4]))
+    assert (series.mm.tolist(), resets, glitches) == (approx([0, 0, 1, np.nan, 2, 0.4], nan_ok=True), 2, 1)
 
 
 def test_other_products_grids():

@@ -11,7 +11,7 @@ import xarray as xr
 
 from raincore.errors import InputError
 from raincore.gauges.amounts import HOUR_S, LONGEST_SHARED, Amounts, clock, duration, intervals_of, usual_step_s
-from raincore.gauges.series import Network
+from raincore.gauges.network import Network
 from raincore.io.files import PathLike, is_path
 from raincore.io.grids import Grid, Site, open_grid
 from raincore.io.netcdf import open_netcdf

@@ -11,7 +11,8 @@ from fusion.products.verification.at_gauges import Sampled
 from raincore.errors import InputError
 from raincore.gauges.amounts import Amounts
 from raincore.gauges.checks import clock_warning, dead_periods, stuck_periods
-from raincore.gauges.series import Network, listed
+from raincore.gauges.network import Network
+from raincore.gauges.readings import listed
 from raincore.units import BoolArray, FloatArray, divide
 
 STATUSES = (
@@ -106,14 +107,6 @@ def _of_map(one: Sampled, edges: FloatArray) -> dict[str, FloatArray]:
     return {"map_mm": mm, **ends, "map_coverage": coverage}
 
 
-def apart_km(places: pd.DataFrame) -> FloatArray:
-    """The distance between each two gauges."""
-    from pyproj import Geod
-
-    east, north = (np.meshgrid(places[name], places[name]) for name in ("longitude", "latitude"))
-    return np.asarray(Geod(ellps="WGS84").inv(east[0], north[0], east[1], north[1])[2]) / 1e3
-
-
 def _account(paired: GaugePairs, least_coverage: float, drop_flagged: bool) -> list[str]:
     """Notes that name every gauge that lost periods, and why."""
     fate = "not scored" if drop_flagged else "scored unless you give --drop-flagged"
@@ -131,7 +124,7 @@ def _account(paired: GaugePairs, least_coverage: float, drop_flagged: bool) -> l
     notes = []
     for status, reason in reasons.items():
         if (held := paired.has(status)).any():
-            names = listed(paired.places["station"][held.any(1)])
+            names = listed(list(paired.places["station"][held.any(1)]))
             notes.append(f"{reason}: {names} ({held.sum()} of {held.size} pairs).")
     shares = [paired.gauge_coverage, *(own["map_coverage"] for own in paired.maps.values())]
     if scaled := (paired.scored & (np.min(shares, axis=0) < 0.999)).sum():
@@ -167,7 +160,7 @@ def pair(
         gauge_coverage < least_coverage - 1e-6,
         map_coverage == 0,
         map_coverage < least_coverage - 1e-6,
-        dead_periods(np.where(stuck, np.nan, gauge_mm), driest, apart_km(places)),
+        dead_periods(np.where(stuck, np.nan, gauge_mm), driest, places["latitude"], places["longitude"]),
         np.array(stuck),
     ]
     status = np.select(np.broadcast_arrays(*faults), range(len(faults)), len(faults))

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from fusion.products.verification.gauge_pairs import GaugePairs, apart_km
+from fusion.products.verification.gauge_pairs import GaugePairs
 from raincore.errors import InputError, choose
 from raincore.gauges.amounts import HOUR_S, duration
 from raincore.gauges.scores import (
@@ -20,7 +20,7 @@ from raincore.gauges.scores import (
     stretches_km,
     with_intervals,
 )
-from raincore.units import IntArray
+from raincore.units import FloatArray, IntArray
 
 VERIFICATION_FORMAT = 1
 TABLES = ("pairs", "scores", "stations", "detection", "differences", "lines")
@@ -76,6 +76,13 @@ def _blocks(paired: GaugePairs) -> tuple[IntArray, str]:
     )
 
 
+def _steps_km(places: pd.DataFrame) -> FloatArray:
+    """From each gauge to the next."""
+    from pyproj import Geod
+
+    return np.divide(Geod(ellps="WGS84").line_lengths(list(places["longitude"]), list(places["latitude"])), 1e3)
+
+
 def _radial_lines(paired: GaugePairs) -> dict[str, list[int]]:
     places = paired.places[paired.scored.any(1)].dropna(subset="azimuth").sort_values("range_km")
     sectors = places.groupby((places["azimuth"] / _SECTOR_DEG).round() * _SECTOR_DEG % 360)
@@ -93,7 +100,7 @@ def _path_rain(paired: GaugePairs, named: Sequence[Sequence[str]]) -> pd.DataFra
     for label, line in (lines or _radial_lines(paired)).items():
         places = paired.places.iloc[line]
         whole = paired.scored[line].all(0)
-        along = np.append(0, np.cumsum(np.diag(apart_km(places), 1))) if named else places["range_km"].to_numpy()
+        along = np.append(0, np.cumsum(_steps_km(places))) if named else places["range_km"].to_numpy()
         km = stretches_km(along, along[0], along[-1])
         about = label, "; ".join(places["station"]), km.sum(), paired.times[:-1][whole], paired.times[1:][whole]
         for name, own in paired.maps.items():

@@ -30,7 +30,8 @@ def decimal_mark(cells: pd.Series, stated: str | None, where: str) -> str:
     """The decimal mark of a table, from all its numeric cells."""
     if stated:
         return stated
-    commas = cells[cells.str.fullmatch(r"[-+−(]?[\d.' ]*,[\d,.]+([eE][-+]?\d+)?[-)]?")]
+    commas = cells[cells.str.contains(",", regex=False)]
+    commas = commas[commas.str.fullmatch(r"[-+−(]?[\d.' ]*,[\d,.]+([eE][-+]?\d+)?[-)]?")]
     if commas.empty:
         return "."
     if not commas.str.fullmatch(r"[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all():
@@ -45,13 +46,21 @@ def decimal_mark(cells: pd.Series, stated: str | None, where: str) -> str:
 
 def parse_numbers(cells: pd.Series, mark: str) -> tuple[FloatArray, BoolArray]:
     """The values, NaN where missing, and which cells hold something that is no number."""
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(float, copy=True)
+    rest = np.isnan(values) | (mark == ",")
     # Spreadsheets may write a negative number as (1.5) or 1.5-.
-    text = cells.str.replace("−", "-").str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
+    text = (
+        cells[rest]
+        .str.normalize("NFKC")
+        .str.replace("−", "-")
+        .str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
+    )
     if mark == ",":
         grouped = text.str.contains(",") | text.str.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
         text = text.mask(grouped, text.str.replace(".", "")).str.replace(",", ".")
     text = text.str.replace(re.compile(r"(?<=\d)[,' ](?=\d{3}(?!\d))"), "", regex=True)
-    values = pd.to_numeric(text, errors="coerce").to_numpy(float, copy=True)
-    unreadable = ~np.isfinite(values) & ~is_missing(cells)
+    values[rest] = pd.to_numeric(text, errors="coerce").to_numpy(float)
+    unreadable = ~np.isfinite(values)
+    unreadable[unreadable] = ~is_missing(cells[unreadable])
     values[unreadable | np.isin(values, MISSING_CODES)] = np.nan
     return values, unreadable

@@ -13,7 +13,7 @@ class TableOptions:
 
     Attributes:
         encoding: a Python codec such as "gbk" or "cp1252".
-        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/24.
         timezone: of times that state none, such as "+08:00" or "Europe/Berlin". The default is UTC.
         temperature_unit: "K" or "C", for temperature columns that state none.
         decimal: "." or ",".
@@ -29,7 +29,7 @@ class TableOptions:
 
     def __post_init__(self) -> None:
         for value, valid, what in [
-            (self.date_order, ("dmy", "mdy"), "date order"),
+            (self.date_order, ("dmy", "mdy", "ymd"), "date order"),
             (self.temperature_unit, ("K", "C"), "temperature unit"),
             (self.decimal, (".", ","), "decimal mark"),
         ]:
