@@ -53,7 +53,7 @@ def dead_periods(gauge_mm: FloatArray, map_mm: FloatArray, latitude: ArrayLike, 
     The map alone, which is on trial, condemns only a gauge that is never wet through several wet periods.
     """
     dead = np.zeros(gauge_mm.shape, bool)
-    neighbours = _nearest(latitude, longitude, np.isfinite(gauge_mm).any(1))
+    neighbours = _nearest(latitude, longitude, np.asarray(np.isfinite(gauge_mm).any(1)))
     for number, (own, above) in enumerate(zip(gauge_mm, map_mm, strict=True)):
         dry = own == 0
         nearest = gauge_mm[neighbours[number]]

@@ -21,7 +21,8 @@ def at_one_time_of_day(times: FloatArray, among: BoolArray) -> BoolArray:
     """Those of some times that share their hour with nearly all the others, as daily resets do."""
     hours = (times[among] // HOUR_S % 24).astype(int)
     usual = np.zeros(among.shape, bool)
-    if hours.size >= 3 and usual_step_s(times[:1000]) < 12 * HOUR_S:
+    days = np.unique(times[among] // (24 * HOUR_S)).size
+    if days >= max(3, 0.8 * hours.size) and usual_step_s(times[:1000]) < 12 * HOUR_S:
         near = (hours - np.bincount(hours).argmax() + 1) % 24 <= 2  # summer time moves it by an hour
         usual[among] = near & (near.mean() > 0.8)
     return usual

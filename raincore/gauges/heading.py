@@ -289,7 +289,9 @@ def read_heading(rows: list[Row], index: int, found: Findings) -> Heading:
         named[role(name)].append(name)
     _find_rain(header, named, found)
     said = found.said
-    if twice := [name for name, count in Counter(header).items() if count > 1 and name in (said.gauges or [said.rain])]:
+    if twice := [
+        name for name, count in Counter(header).items() if count > 1 and name in (said.gauges or [str(said.rain)])
+    ]:
         raise InputError(f"{found.source}: two columns are called '{twice[0]}'. Give each its own name.")
     telling = [place_of(name, header, found.source) for name in said.time or [said.rain or header[0]]]
     count = next((n for n, row in enumerate(sample) if _is_data(row, telling)), 0)

@@ -28,7 +28,7 @@ class GaugeLayout:
     """
 
     name: str
-    columns: Mapping[str, str | tuple[str, ...]]
+    columns: Mapping[str, Sequence[str]]
     facts: Mapping[str, Any] = field(default_factory=dict)
     opening: str = ""
     more: Callable[[Heading, Findings], None] = lambda heading, found: None

@@ -218,7 +218,8 @@ def network_of(files: Sequence[GaugeFile], lone_step_s: float = np.nan) -> Netwo
     if empty := [gauge.name for (gauge, _), one in zip(gauges, series, strict=True) if not np.isfinite(one.mm).any()]:
         if len(empty) == len(gauges):
             sources = listed([file.found.source for file in files])
-            raise InputError(f"{sources}: no gauge has a usable reading. Check the column of rain.")
+            lost = " ".join(note.split(": ", 1)[-1].capitalize() for note in notes if "ropped" in note)
+            raise InputError(f"{sources}: no gauge has a usable reading. {lost} Check the column of rain.")
         notes.append(f"These gauges have no usable reading: {listed(empty)}.")
     steps = sorted({round(one.step_s) for one in series if one.mm.size})
     notes.append(f"The gauges' usual intervals are {listed([duration(step) for step in steps], 4)}.")

@@ -62,7 +62,7 @@ def read_gauges(
     unplaced = where[COORDINATES].isna().all(axis=1)
     if unplaced.any():
         notes.append(f"Dropped these gauges, which have no possible place: {listed(list(where['station'][unplaced]))}.")
-    kept = [np.isfinite(rate) & ~lost for (_, rate), lost in zip(rates, unplaced, strict=True)]
+    kept = [np.isfinite(rate) & (not lost) for (_, rate), lost in zip(rates, unplaced, strict=True)]
     gauge = np.arange(len(kept), dtype=np.int32).repeat([own.sum() for own in kept])
     if not gauge.size:
         raise InputError(f"{files[0].found.source}: has no reading with a rate and a place. Check its values.")

@@ -14,23 +14,16 @@ from raincore.gauges.places import COORDINATES, placed
 from raincore.gauges.readings import Readings, counted, listed, unit_factors
 from raincore.gauges.stamps import DAY_S, Stamps, read_stamps
 from raincore.gauges.units import rain_unit, span_s, without_unit
+from raincore.gauges.values import FATES, FINE, interpret
 from raincore.gauges.vocabulary import PLACE_ROLES, names_rain, own_words, role
 from raincore.io.tables.bulk import Body, Cells, Sheet, combinations, trimmed
 from raincore.io.tables.cells import Row
-from raincore.io.tables.numbers import decimal_mark, is_fill, is_missing, parse_numbers
+from raincore.io.tables.numbers import parse_numbers
 from raincore.io.tables.reader import unused_note
 from raincore.units import BoolArray, FloatArray, IntArray
 
-_TRACE = r"(?i)t|tr|trace|spur|微量|< ?[\d.,]+"
 _BAD_FLAGS = ("bad", "invalid", "error", "erroneous", "wrong", "missing", "rejected", "fail", "failed", "suspect")
 _SAME_PLACE_DECIMALS = 3  # of a degree, about 100 m
-_FINE, _BLANK, _FILL, _UNREADABLE, _TRACED = range(5)
-_FATES = {
-    _BLANK: "dropped {} without a value",
-    _FILL: "dropped {} with a code for no value",
-    _UNREADABLE: "dropped {} with no number",
-    _TRACED: "took {} of a trace as 0",
-}
 
 
 class _Table:
@@ -90,40 +83,14 @@ class _Table:
             self.drop((cells.text != value).to_numpy()[cells.codes], f"whose '{name}' is not '{value}'")
 
     def _parsed(self, names: Sequence[str]) -> Iterator[tuple[FloatArray, IntArray, pd.Series]]:
-        """For each column's distinct values: their numbers, their fates, and any unit that follows them."""
-        said = self.found.said
+        """`interpret` for each column's distinct values. All columns share one decimal mark."""
         columns = [self.cells(name) for name in names]
-        ends = np.cumsum([len(cells.values) for cells in columns])[:-1]
         if all(cells.values.dtype.kind in "fiu" for cells in columns):
-            numbers = np.concatenate([cells.values.to_numpy(float, na_value=np.nan) for cells in columns])
-            texts = pd.Series("", range(numbers.size), object)
-            unreadable = np.isinf(numbers)
-            blank = np.isnan(numbers)
-            mark = "."
+            values = pd.Series(np.concatenate([cells.values.to_numpy(float, na_value=np.nan) for cells in columns]))
         else:
-            texts = pd.Series([trimmed(text).lstrip("'") for cells in columns for text in cells.text], dtype=object)
-            mark = decimal_mark(texts, said.decimal, self.found.source)
-            self.found.offer(KnownBy.INFERENCE, decimal="," if mark == "," else None)
-            numbers, unreadable = parse_numbers(texts, mark)
-            blank = is_missing(texts)
-        units = pd.Series("", texts.index, object)
-        typed = texts[unreadable].str.extract(r"^([-+]?[\d.,]*\d)\s*(\D.*)$").dropna()
-        if len(typed := typed[typed[1].map(rain_unit).notna()]):
-            units[typed.index] = typed[1]
-            numbers[typed.index], unreadable[typed.index] = parse_numbers(typed[0], mark)
-
-        def among(codes: Sequence[str] | None) -> BoolArray:
-            as_numbers = pd.to_numeric(pd.Series(codes or [], dtype=object), errors="coerce").dropna()
-            return texts.isin(codes or []).to_numpy() | np.isin(numbers, as_numbers)
-
-        trace = among(said.trace)
-        trace[unreadable] |= texts[unreadable].str.fullmatch(_TRACE).to_numpy(bool)
-        fill = among(said.missing) | is_fill(numbers) | (np.isnan(numbers) & ~unreadable)
-        fates = np.select([trace, blank, fill, unreadable], [_TRACED, _BLANK, _FILL, _UNREADABLE], _FINE).astype(
-            np.int8
-        )
-        numbers = np.where(trace, 0.0, np.where(fates == _FINE, numbers, np.nan))
-        for own in np.split(np.arange(numbers.size), ends):
+            values = pd.Series([text.lstrip("'") for cells in columns for text in cells.text], dtype=object)
+        numbers, fates, units = interpret(values, self.found)
+        for own in np.split(np.arange(numbers.size), np.cumsum([len(cells.values) for cells in columns])[:-1]):
             yield numbers[own], fates[own], units[own].reset_index(drop=True)
 
     def values(self, names: Sequence[str]) -> list[Cells]:
@@ -141,7 +108,7 @@ class _Table:
                 codes, rows = combinations([cells, beside])
                 numbers, fates, units = (np.asarray(each)[cells.codes[rows]] for each in (numbers, fates, units))
                 units = np.where((own := beside.text.to_numpy()[beside.codes[rows]]) != "", own, units)
-            used = (fates == _FINE) & (numbers != 0)
+            used = (fates == FINE) & (numbers != 0)
             if not self.kept.all():
                 used &= np.bincount(codes[self.kept], minlength=numbers.size) > 0
             columns.append((codes, numbers, np.asarray(units, object), used))
@@ -154,7 +121,7 @@ class _Table:
         ]
 
     def _count(self, names: Sequence[str], fates: Sequence[IntArray]) -> None:
-        for fate, what in _FATES.items():
+        for fate, what in FATES.items():
             count = 0
             example = ""
             for name, own in zip(names, fates, strict=True):
@@ -302,7 +269,7 @@ def read_sheet(
 ) -> tuple[list[Readings], int | None]:
     """The gauges of the table that starts at a line, and the line at which another starts."""
     heads = sheet.heads(first_line)
-    cut, index = find_header(heads, found) if first_line == 1 else (str(found.said.separator or next(iter(heads))), 0)
+    cut, index = find_header(heads, found) if first_line == 1 else (str(found.said.separator or min(heads)), 0)
     rows = heads[cut]
     if not any(map(any, rows[max(index, 0) :])):
         raise WrongKind(f"{found.source}: holds no table. Give one with a header and rows of readings.")

@@ -28,7 +28,7 @@ _UNIT = re.compile(
 # In a name only these count, lest "Gauge 2 m" be taken for a gauge that reads in metres.
 _IN_A_NAME = re.compile(rf"(?:(?:{_FRACTION}) ?)?(?:mm|millimet|in|cm|\"|毫米).*")
 _IN_PROSE = re.compile(
-    rf"(?<![\w.])(?:(?:{_FRACTION}) ?)?(?:mm|millimet(?:er|re)s?|inch(?:es)?|(?<=[(\[])in(?=[)\]/]))"
+    rf"(?<![\w./:-])(?:(?:{_FRACTION}) ?)?(?:[mc]m|(?:milli|centi)met(?:er|re)s?|inch(?:es)?|(?<=[(\[])in(?=[)\]/]))"
     rf"(?: ?(?:/|per) ?\d* ?(?:{_SPAN}))?(?![\w/:-])"
 )
 
