@@ -16,6 +16,7 @@ from raincore.gauges.units import span_s, without_unit
 from raincore.gauges.vocabulary import PLACE_ROLES, role
 from raincore.io.arm import failed_tests
 from raincore.io.netcdf import decode_times
+from raincore.io.quality_flags import described_flags
 from raincore.io.tables.numbers import is_fill
 from raincore.units import BoolArray, FloatArray, epoch_seconds
 
@@ -71,12 +72,10 @@ def _voided(data: xr.Dataset, rain: xr.DataArray) -> dict[str, xr.DataArray]:
     if "maintenance_flag" in data:
         causes["taken during maintenance"] = data["maintenance_flag"] > 0
     for name in set(str(rain.attrs.get("ancillary_variables", "")).split()) & set(data):
-        flags = data[name].fillna(0).astype(int)
-        by_bits = "flag_masks" in flags.attrs
-        codes = np.atleast_1d(flags.attrs.get("flag_masks" if by_bits else "flag_values", []))
-        for code, meaning in zip(codes, str(flags.attrs.get("flag_meanings", "")).split(), strict=False):
-            if _BAD_MEANINGS.search(meaning.casefold()):
-                causes[f"flagged as {meaning}"] = flags & int(code) > 0 if by_bits else flags == code
+        flags = described_flags(data[name]) or {}
+        causes |= {
+            f"flagged as {word}": where for word, where in flags.items() if _BAD_MEANINGS.search(word.casefold())
+        }
     return causes
 
 

@@ -19,7 +19,7 @@ from raincore.gauges.vocabulary import PLACE_ROLES, names_rain, own_words, role
 from raincore.io.tables.bulk import Body, Cells, Sheet, combinations, trimmed
 from raincore.io.tables.cells import Row
 from raincore.io.tables.numbers import parse_numbers
-from raincore.io.tables.reader import unused_note
+from raincore.io.tables.reader import unused_note, usual_width
 from raincore.units import BoolArray, FloatArray, IntArray
 
 _BAD_FLAGS = ("bad", "invalid", "error", "erroneous", "wrong", "missing", "rejected", "fail", "failed", "suspect")
@@ -280,7 +280,14 @@ def read_sheet(
     quantity = [place for place, name in enumerate(header) if role(name) == "variable" and not found.said.only][:1]
     start = first_line + index + 1 + len(heading.below)
     repeated = [*heading.above[:1] * (found.layout == "TOA5"), *rows[index : index + 1], *heading.below] * (index >= 0)
-    body = sheet.body(cut, start, repeated, rows[index][-len(header) :] if index >= 0 else header, [*places, *quantity])
+    body = sheet.body(
+        cut,
+        start,
+        repeated,
+        rows[index][-len(header) :] if index >= 0 else header,
+        [*places, *quantity],
+        usual_width(rows[start - first_line :], len(header)),
+    )
     if len(body.misfits) > body.lines.size:
         raise InputError(
             f"{found.source}: the cells of line {body.misfits[0]} do not fit its header of {len(header)}. Give every "

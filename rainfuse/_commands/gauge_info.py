@@ -1,6 +1,7 @@
 """What `info` says of a gauge's file: its description, and each station's span, total and gaps."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ import numpy as np
 from raincore.errors import InputError, WrongKind
 from raincore.gauges.amounts import Amounts, clock, duration
 from raincore.gauges.description import Findings
-from raincore.gauges.network import GaugeFile, network_of, place_gauges, read_file
+from raincore.gauges.network import GaugeFile, findings_for, network_of, place_gauges, read_file
 from raincore.io.files import PathLike
-from raincore.io.tables import TableOptions
+from raincore.io.tables import TableInput, TableOptions
 
 _MAX_STATIONS = 200
+_LONGEST_LINE = 240
 
 
 def _gaps(series: Amounts) -> str:
@@ -54,18 +56,36 @@ def _stations(files: list[GaugeFile]) -> list[str]:
     return [*lines, *network.notes, f"Missing: {missing}. Use: --gauges."]
 
 
-def describe_gauges(path: PathLike, found: Findings, options: TableOptions) -> list[str]:
-    """A record that leaves something open is described as far as it goes, with what would settle it."""
+def is_clearly_of_gauges(path: PathLike, options: TableOptions) -> bool:
+    """Whether a file has no Tb, and a known layout of gauges or rain in a stated unit."""
+    found = findings_for(path, {}, options)
+    with suppress(InputError):
+        read_file(path, found, options)
+    has_tb = any(name.casefold().startswith(("tb", "bright")) for name in found.columns)
+    return bool(found.said.rain and (found.layout or not found.is_open("unit"))) and not has_tb
+
+
+def describe_gauges(
+    path: PathLike, found: Findings, places: TableInput | None, options: TableOptions, *, assured: bool = False
+) -> list[str]:
+    """A record that leaves something open is described as far as it goes, with what would settle it.
+
+    A file without a column of rain is of the `WrongKind`, unless the user has `assured` that it is of gauges.
+    """
     try:
-        rest = _stations(place_gauges(read_file(path, found, options), None, options))
-    except WrongKind:
-        raise
+        rest = _stations(place_gauges(read_file(path, found, options), places, options))
     except InputError as error:
-        if not (found.said.rain or found.said.gauges or found.columns):
+        if not (assured and found.columns) and (
+            isinstance(error, WrongKind) or not (found.said.rain or found.said.gauges)
+        ):
             raise
         rest = [f"Missing: {str(error).removeprefix(f'{path}: ')}"]
-    layout = f", in the layout of {found.layout}" if found.layout else ""
-    title = (
-        f"A record of rain gauges{layout}. Save its description with -o FILE.toml, and pass it as --gauge-description:"
-    )
-    return [title, *(f"  {line if len(line) < 300 else line[:280] + ' ...'}" for line in found.lines()), *rest]
+    if found.said.gauges and found.is_open("gauges") and found.is_open("unit"):
+        rest.append("No column is named as rain, so each was taken for a gauge. If one holds Tb, give --tb-name.")
+    keys = [f"  {line if len(line) < _LONGEST_LINE else line[:_LONGEST_LINE] + ' ...'}" for line in found.lines()]
+    return [
+        f"A record of rain gauges{f', in the layout of {found.layout}' * bool(found.layout)}, described as:",
+        *keys,
+        "To change that, save it with -o FILE.toml, edit it, and pass it as --gauge-description.",
+        *(line.removeprefix(f"{path}: ") for line in rest),
+    ]

@@ -16,18 +16,23 @@ from radar.io.formats.netcdf import metres
 from radar.io.readers import Selection, to_sweep
 from radar.noise import noise_power
 from radiometer.readers import holds_tb, read_channels
+from raincore.arguments import Table
 from raincore.errors import InputError, WrongKind
-from raincore.gauges.reader import read_gauges
+from raincore.gauges.description import DescriptionInput, GaugeDescription, given_description
+from raincore.gauges.network import findings_for
 from raincore.io.config import parse_toml
 from raincore.io.disdrometers import read_disdrometer
-from raincore.io.files import NETCDF_MAGICS, PathLike, signature
+from raincore.io.files import NETCDF_MAGICS, PathLike, signature, write_text
 from raincore.io.netcdf import open_netcdf
 from raincore.io.path_losses import read_path_losses
 from raincore.io.rpg import rpg_kind
 from raincore.io.soundings import read_sounding
 from raincore.io.tables import TableOptions, read_matrix
 from raincore.io.terrain import TIFF_MAGICS, read_terrain
+from raincore.io.writing.outputs import check_suffix, claim
+from raincore.polygons import describe_polygons
 from raincore.variables import notes_of
+from rainfuse._commands.gauge_info import describe_gauges, is_clearly_of_gauges
 from rainfuse._commands.parameters import parameters
 from rainfuse._commands.results import open_result
 from rainfuse._commands.summary import describe_calibration, describe_result
@@ -46,6 +51,10 @@ def _toml(path: PathLike) -> Lines:
         table = parameters(path)
         changed = [key for key, value, default in table[["value", "default"]].itertuples() if value != default]
         return [f"Settings that change {', '.join(changed) or 'nothing'}. Use: --settings."]
+    if keys & set(GaugeDescription.model_fields) - {"rain", "gauges", "name"} or isinstance(
+        parse_toml(path).get("rain"), str
+    ):
+        return [f"A gauge record's description of {', '.join(given_description(path))}. Use: --gauge-description."]
     if keys & {"methods", "scenarios", "cases", "seeds"}:
         plan = load_study(path)
         return [f"A study of {len(plan.methods)} methods on {len(plan.scenes())} scenes. Use: study."]
@@ -155,18 +164,6 @@ def _sounding(path: PathLike, options: TableOptions) -> Lines:
     return [f"A sounding, freezing at {air.freezing_level_km:.2f} km above sea level. Use: --sounding.", *air.notes]
 
 
-def _gauges(path: PathLike, options: TableOptions) -> Lines:
-    data = read_gauges(path, options=options)
-    places = len(data.groupby(["east_km", "north_km"] if "east_km" in data else ["latitude", "longitude"]))
-    lines = [
-        f"{len(data)} readings of {places} rain gauge{'s' * (places > 1)}, up to {data['rate'].max():.3g} mm/h.",
-        "Use: radiometer --gauges.",
-    ]
-    return (
-        lines + data.attrs["notes"] + ([] if "east_km" in data else ["Missing: the site's --latitude and --longitude."])
-    )
-
-
 def _path_losses(path: PathLike, options: TableOptions) -> Lines:
     if signature(path).startswith(NETCDF_MAGICS):
         raise WrongKind
@@ -215,21 +212,48 @@ def _terrain(path: PathLike, _: TableOptions) -> Lines:
     return [f"A TIFF raster of {size}. Use, if it is a terrain model: --terrain.", *terrain.notes]
 
 
+def _catchments(path: PathLike, _: TableOptions) -> Lines:
+    return describe_polygons(path)
+
+
+def _drops_in_netcdf(path: PathLike, options: TableOptions) -> Lines:
+    """These hold a rain rate too, and would pass for a gauge's."""
+    if not signature(path).startswith(NETCDF_MAGICS):
+        raise WrongKind
+    return _drops(path, options)
+
+
+def _gauges(path: PathLike, options: TableOptions) -> Lines:
+    return describe_gauges(path, findings_for(path, {}, options), None, options)
+
+
+def _radiometer_or_logger(path: PathLike, options: TableOptions) -> Lines:
+    """A gauge's logger records its battery's volts, which look like a receiver's."""
+    try:
+        return _radiometer(path, options)
+    except InputError:
+        if is_clearly_of_gauges(path, options):
+            raise WrongKind from None
+        raise
+
+
 _KINDS: tuple[Callable[[PathLike, TableOptions], Lines], ...] = (
+    _catchments,
     _stored,
     _terrain,
     _radar,
-    _radiometer,
+    _radiometer_or_logger,
     _sounding,
-    _gauges,
     _path_losses,
+    _drops_in_netcdf,
+    _gauges,
     _grid,
     _drops,
 )
 _SIDE_FILES = {"met": "weather sensors", "hkd": "housekeeping"}
 _TABLE_ADVICE = (
     "A table needs a header with 'tb', with 'loss_db', or with 'height' and 'temperature'; "
-    "name another Tb column with --tb-name."
+    "name another Tb column with --tb-name, or one of rain with --rain-column."
 )
 _BINARY_ADVICE = "It is not text: if it holds radar data, convert it to CfRadial."
 
@@ -241,13 +265,34 @@ def _is_binary(head: bytes) -> bool:
     )
 
 
-def info(path: PathLike, table: TableOptions | None = None) -> str:
-    """Say what a file is, what rainfuse would take from it, and what is missing."""
+def info(
+    path: PathLike,
+    table: TableOptions | None = None,
+    *,
+    places: Table | None = None,
+    gauge_description: DescriptionInput = None,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+) -> str:
+    """Say what a file is, what rainfuse would take from it, and what is missing.
+
+    With any of `places`, `gauge_description` and `output`, the file is taken for a record of gauges. `output` is a
+    TOML file to save its description in, to be edited and passed back as `gauge_description`.
+    """
+    options = table or TableOptions()
+    if any(each is not None for each in (places, gauge_description, output)):
+        check_suffix(output, [".toml"], "a gauge record's description")
+        claim([output], [path, places, gauge_description], overwrite)
+        found = findings_for(path, given_description(gauge_description), options)
+        lines = describe_gauges(path, found, places, options, assured=True)
+        if output is not None:
+            write_text(output, found.as_toml())
+        return "\n".join([str(path), *lines])
     if (kind := rpg_kind(signature(path))) in _SIDE_FILES:
         return f"{path}\nAn RPG radiometer's {_SIDE_FILES[kind]} file. Nothing is taken from it: Tb is in BRT or BLB."
     for describe in _KINDS:
         try:
-            return "\n".join([str(path), *describe(path, table or TableOptions())])
+            return "\n".join([str(path), *describe(path, options)])
         except WrongKind:
             continue
     raise InputError(

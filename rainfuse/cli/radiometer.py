@@ -8,6 +8,7 @@ from cyclopts import Group, Parameter
 
 import rainfuse as rf
 from rainfuse.cli import options
+from rainfuse.cli.gauges import GAUGES, GaugeFlags
 from rainfuse.cli.options import TABLES, Overwrite, TableFlags, wrote
 
 
@@ -111,7 +112,7 @@ class Products:
     area
         A CSV file to write areal rain to.
     catchment
-        A GeoJSON polygon for --area. Default: the whole scan.
+        A polygon for --area, as a shapefile, GeoPackage or GeoJSON. Default: the whole scan.
     """
 
     average: Literal["tb", "path-rain"] | None = None
@@ -175,6 +176,7 @@ def radiometer(
     hardware: Hardware = HARDWARE,
     products: Products = PRODUCTS,
     design: Design = DESIGN,
+    described: GaugeFlags = GAUGES,
     tables: TableFlags = TABLES,
 ) -> str:
     """Path rain from a radiometer alone, by the method of 1978.
@@ -221,7 +223,7 @@ def radiometer(
     outputs = [output, plot, products.profile, products.area]
     table = tables.options()
     inputs = [file, setting.sounding, setting.disdrometer, hardware.tipping, products.gauges, products.catchment]
-    claim(outputs, [*inputs, *(setting.radar or [])], overwrite)
+    claim(outputs, [*inputs, described.places, *(setting.radar or [])], overwrite)
     averaged = products.average or products.gauges
     result = rf.radiometer(
         file,
@@ -239,7 +241,9 @@ def radiometer(
         averaging=rf.Averaging(products.average or "tb", products.sector_deg, products.average_minutes)
         if averaged
         else None,
-        gauges=rf.read_gauges(products.gauges, setting.latitude, setting.longitude, table) if products.gauges else None,
+        gauges=rf.read_gauges(products.gauges, setting.latitude, setting.longitude, table, **described.arguments())
+        if products.gauges
+        else None,
         table=table,
         output=output,
         plot=plot,

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from rainfuse.cli.gauges import GAUGES, GaugeFlags
 from rainfuse.cli.options import TABLES, Overwrite, TableFlags, wrote
 
 
@@ -15,9 +16,6 @@ def verify(
     gauges: list[Path],
     output: Annotated[Path, Parameter(name=["--output", "-o"])],
     period: str | None = None,
-    places: Path | None = None,
-    readings: Literal["amount", "rate", "running-sum"] | None = None,
-    stamps: Literal["start", "end"] | None = None,
     map_stamps: Literal["start", "end"] | None = None,
     variable: str | None = None,
     latitude: float | None = None,
@@ -27,6 +25,7 @@ def verify(
     drop_flagged: bool = False,
     line: list[str] | None = None,
     overwrite: Overwrite = False,
+    described: GaugeFlags = GAUGES,
     tables: TableFlags = TABLES,
 ) -> str:
     """Compare maps of rain with gauges, and write scores and a report.
@@ -36,19 +35,14 @@ def verify(
     maps
         From rainfuse map or another product: netCDF or GeoTIFF. A folder of files is one map.
     gauges
-        A long or wide table, or ARM or OpenSense netCDF. May be repeated.
+        A table, a logger's or a weather service's export, or netCDF. May be repeated.
     output
         The folder to write to.
     period
         Such as 15min, 1h, 1d or whole. Default: 1h, or longer if the maps or the gauges are coarser.
-    places
-        A table of station, latitude and longitude, for gauges that come without.
-    readings
-        What the gauges' numbers are. Default: what the header says, or amounts.
-    stamps
-        Whether a gauge's time starts or ends its interval. Default: what the file says, or end.
     map_stamps
-        The same for maps without time bounds. Default: amounts end there, and rates are snapshots.
+        Whether the time of a map without bounds starts or ends its interval. Default: amounts end there, and rates
+        are snapshots.
     variable
         The field of rain in another product's file.
     latitude
@@ -72,9 +66,7 @@ def verify(
         maps,
         gauges,
         period=period,
-        places=places,
-        readings=readings,
-        stamps=stamps,
+        **described.arguments(),
         map_stamps=map_stamps,
         variable=variable,
         latitude=latitude,

@@ -80,10 +80,11 @@ class Body:
 class _Collector:
     """Gathers some columns from rows that come in any order."""
 
-    def __init__(self, heading: Sequence[Row], header: Row, places: Sequence[int]) -> None:
+    def __init__(self, heading: Sequence[Row], header: Row, places: Sequence[int], fewest: int) -> None:
         self.heading = {_signature(row) for row in heading}
         self.header = header
         self.places = sorted(set(places))
+        self.fewest = max(fewest, self.places[-1] + 1)
         self.known: list[dict[str, int]] = [defaultdict(itertools.count().__next__) for _ in self.places]
         self.codes: list[list[IntArray]] = [[] for _ in self.places]
         self.lines: list[IntArray] = []
@@ -105,7 +106,7 @@ class _Collector:
             if len(row) > 1 and self.header[0].strip() and _signature(row[:2]) == _signature(self.header[:2]):
                 self.next_table = line
                 break
-            if len(row) > self.places[-1] and not "".join(row[width:]).strip():
+            if len(row) >= self.fewest and not "".join(row[width:]).strip():
                 kept[line] = row
             elif not row[0].lstrip().startswith("#"):
                 self.misfits.append(line)
@@ -186,13 +187,18 @@ class Sheet:
         lines = block.split("\n", _HEAD_ROWS)[:-1]
         return {mark: _split(lines, mark) for mark in SEPARATORS}
 
-    def body(self, cut: str, first: int, heading: Sequence[Row], header: Row, places: Sequence[int]) -> Body:
-        """Some columns from line `first` on. `cut` is a key of `heads`. Rows that repeat the `heading` are skipped."""
+    def body(
+        self, cut: str, first: int, heading: Sequence[Row], header: Row, places: Sequence[int], fewest: int = 0
+    ) -> Body:
+        """Some columns from line `first` on, of the rows that have `fewest` cells or more and fit the header.
+
+        `cut` is a key of `heads`. Rows that repeat the `heading` are skipped.
+        """
         content = self._content
         if isinstance(content, pd.DataFrame):
             rows = content.iloc[first - 2 :]
             return Body({i: Cells.of(rows.iloc[:, i]) for i in places}, np.arange(first, first + len(rows)))
-        collector = _Collector(heading, header, places)
+        collector = _Collector(heading, header, places, fewest)
         collector.add_rows([], [])
         if isinstance(content, list):
             sheet = content[int(cut.split()[1]) - 1]

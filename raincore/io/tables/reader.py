@@ -70,7 +70,7 @@ def dropped_note(lines: Sequence[int] | pd.Index, why: str, path: PathLike) -> l
     return [f"{path}: dropped {len(lines)} row{'s' * (len(lines) > 1)} {why}, {where}."]
 
 
-def _usual_width(rows: list[Row], width: int) -> int:
+def usual_width(rows: list[Row], width: int) -> int:
     """The cells up to the last that holds a number in most rows. A row with fewer has lost one, or was cut short."""
     sample = [row for row in rows[:: 1 + len(rows) // 500] if "".join(row).strip()]
     for count in range(width, 0, -1):
@@ -84,7 +84,7 @@ def _usual_width(rows: list[Row], width: int) -> int:
 def _body(path: PathLike, header: Row, rows: list[Row], start: int, needed: int) -> tuple[pd.DataFrame, list[str]]:
     """The first `needed` cells of the rows from the index `start` on, as a frame of trimmed text."""
     width = len(header)
-    fewest = _usual_width(rows[start:], width)
+    fewest = usual_width(rows[start:], width)
     kept = {}
     misfits = []
     for line, row in enumerate(rows[start:], start + 1):
