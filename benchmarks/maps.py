@@ -1,4 +1,4 @@
-"""`map` on simulated hours: its errors and intervals (`scenes`), and its time and memory (`cost`)."""
+"""`map` on simulated hours: its errors (`scenes`), storms that move apart (`deviants`), time and memory (`cost`)."""
 
 import shutil
 import sys
@@ -46,6 +46,65 @@ def scenes() -> None:
             print(f"| {name} | {polarimetric} | {scores(total, truth, wet)} |")
 
 
+def cells(kind: str, rng: np.random.Generator) -> np.ndarray:
+    """Gaussian cells as rows: km east and north at minute 15, km/min likewise, mm/h, km², and the peak's minute."""
+    turn = rng.uniform(0, 2 * np.pi)
+    along = rng.uniform(0.4, 1.2) * np.exp(1j * turn)
+    across = 1j * np.exp(1j * turn) * rng.uniform(6, 18)
+    scattered = rng.uniform(-28, 28, (25, 2)) @ [1, 1j]
+    places, velocities = {
+        "opposed": ([across, -across], [along, -along]),
+        "one at rest": ([across, -across], [along, 0]),
+        "three ways": (across * np.exp([0, 2.1j, 4.2j]), rng.normal(0, 0.6, (3, 2)) @ [1, 1j]),
+        "head-on": ([0, 0], [along, -along]),
+        "together": (scattered[:8], [along] * 8),
+        "short-lived": (scattered, [along / 2] * 25),
+    }[kind]
+    count = len(places)
+    peaks = rng.uniform(-10, 40, count) if kind == "short-lived" else np.full(count, np.nan)
+    motion = [part(each) for each in (places, velocities) for part in (np.real, np.imag)]
+    return np.column_stack([*motion, rng.uniform(10, 50, count), rng.uniform(6, 25, count), peaks])
+
+
+def cell_rain(rows: np.ndarray, east_km: np.ndarray, north_km: np.ndarray, minute: float) -> np.ndarray:
+    return sum(
+        rate
+        * np.exp(-((east_km - x - u * (minute - 15)) ** 2 + (north_km - y - v * (minute - 15)) ** 2) / km2)
+        * np.exp(-(np.nan_to_num((minute - peak) / 7) ** 2))
+        for x, y, u, v, rate, km2, peak in rows
+    )
+
+
+def cell_errors(rows: np.ndarray, step_minutes: int = 10) -> list[float]:
+    """The error of half an hour's total with advection and at rest, from perfect scans out to 40 km."""
+    azimuth = np.arange(1.0, 360, 2)
+    range_km = np.arange(0.25, 40, 0.5)
+    east, north = (np.outer(part(np.radians(azimuth)), range_km) for part in (np.sin, np.cos))
+    root = xr.Dataset(
+        {"latitude": 40.0, "longitude": 116.0, "altitude": 0.0}, attrs={"rainfuse_format": 1, "method": "zr"}
+    )
+    results = []
+    for minute in range(0, 31, step_minutes):
+        time = np.full(azimuth.size, np.datetime64("2024-06-01", "ns") + np.timedelta64(minute, "m"))
+        rays = {"azimuth": azimuth, "time": ("azimuth", time), "elevation": ("azimuth", 0 * azimuth)}
+        rate = ("azimuth", "range"), cell_rain(rows, east, north, minute)
+        sweep = xr.Dataset({"RATE": rate}, rays | {"range": 1e3 * range_km})
+        results.append(xr.DataTree.from_dict({"/": root, "sweep_0": sweep}))
+    depths = [rf.map(results, motion=motion)["ACCUMULATION"][0] for motion in (True, False)]
+    x, y = np.meshgrid(depths[0]["x"] / 1e3, depths[0]["y"] / 1e3)
+    true = sum(cell_rain(rows, x, y, minute) for minute in np.arange(0.25, 30, 0.5)) / 120
+    wet = (true > 1) & (np.hypot(x, y) < 39)
+    return [float(np.abs(depth.values - true)[wet].sum() / true[wet].sum()) for depth in depths]
+
+
+def deviants() -> None:
+    print("| Cells | Error with advection | At rest | Scenes of 20 that are worse |\n|---|---|---|---|")
+    rng = np.random.default_rng(2024)
+    for kind in ("together", "opposed", "one at rest", "three ways", "head-on", "short-lived"):
+        moved, rest = np.transpose([cell_errors(cells(kind, rng)) for _ in range(20)])
+        print(f"| {kind} | {moved.mean():.2f} | {rest.mean():.2f} | {(moved > rest).sum()} |")
+
+
 def a_day_of(results: list[Path], folder: Path) -> list[str]:
     """288 files: the first twelve results again in every hour."""
     day = [shutil.copy(results[number % 12], str(folder / f"{number:03}.nc")) for number in range(288)]
@@ -72,8 +131,11 @@ def cost(folder: Path) -> None:
 
 if __name__ == "__main__":
     quiet()
-    if "scenes" not in sys.argv:
+    asked = sys.argv[1:] or ["cost", "scenes", "deviants"]
+    if "cost" in asked:
         with tempfile.TemporaryDirectory() as scratch:
             cost(Path(scratch))
-    if "cost" not in sys.argv:
+    if "scenes" in asked:
         scenes()
+    if "deviants" in asked:
+        deviants()

@@ -136,7 +136,7 @@ def only_valid(values: ArrayLike, variable: xr.DataArray) -> FloatArray:
     if fill is not None and coding.get("_FillValue") is None and stored.itemsize > 1:  # any byte may be data
         missing |= np.isclose(packed, float(np.array(fill, stored).astype(meant)), rtol=1e-6, atol=0)
     stated = [variable.attrs.get(name) for name in ("valid_min", "valid_max")]
-    if np.size(both := variable.attrs.get("valid_range")) == 2:
+    if np.size(both := variable.attrs.get("valid_range", ())) == 2:
         stated = list(np.ravel(both))
     limits = {side: np.ravel(limit)[0] for side, limit in zip((-1, 1), stated, strict=True) if limit is not None}
     limits = {side: limit for side, limit in limits.items() if limit.dtype.kind in "fiu"}

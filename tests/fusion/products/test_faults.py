@@ -8,6 +8,7 @@ from pytest import approx
 from scipy.ndimage import binary_fill_holes
 
 import rainfuse as rf
+from benchmarks.maps import cell_errors, cell_rain, cells
 from raincore.io.grids import open_grid
 from tests.fusion.products.test_totals import NOON, box, result
 
@@ -113,5 +114,22 @@ def test_a_system_that_cf_cannot_name_is_noted():
 @pytest.mark.parametrize(("name", "mm"), [("valid_range", np.nan), ("default_fill", np.nan), ("km_false_easting", 10)])
 def test_the_grids_at_their_gauge(faults, name, mm):
     with open_grid(faults / f"grids/{name}.nc", name) as grid:
-        cells, _ = grid.cells(np.array([52.0]), np.array([10.0]), None)
-        assert grid.sample(cells)["rain"][:, 0] == approx([mm, mm], nan_ok=True)
+        at, _ = grid.cells(np.array([52.0]), np.array([10.0]), None)
+        assert grid.sample(at)["rain"][:, 0] == approx([mm, mm], nan_ok=True)
+
+
+@pytest.mark.long
+def test_opposed_cells_are_each_followed(faults, run, tmp_path):
+    options = ("--method", "zr", "--z-r", "marshall-palmer", "--gas-corrected", "-o", tmp_path / "all.nc")
+    assert run("fuse", *sorted((faults / "opposed-cells").iterdir()), *options)[0] == 0
+    depth = rf.map(tmp_path / "all.nc")["ACCUMULATION"][0]
+    x, y = np.meshgrid(depth["x"] / 1e3, depth["y"] / 1e3)
+    rows = np.array([(side * -6.5, side * 18, side * 0.9, 0, 30, 12, np.nan) for side in (1, -1)])
+    true = sum(cell_rain(rows, x, y, minute) for minute in np.arange(0.25, 30, 0.5)) / 120
+    assert np.nansum(np.abs(depth.values - true)) / true.sum() < 0.03  # 0.37 at rest
+
+
+@pytest.mark.parametrize("kind", ["opposed", "one at rest", "three ways"])
+def test_cells_that_move_apart_come_out_far_better_than_at_rest(kind):
+    moved, rest = cell_errors(cells(kind, np.random.default_rng(1)))
+    assert moved < rest / 3
