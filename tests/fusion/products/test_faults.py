@@ -37,6 +37,7 @@ def test_a_catchment_across_the_date_line(faults, run, tmp_path):
     assert [row["area_km2"], row["rain_mm"], row["coverage"]] == approx([118, 1, 1], rel=0.002)
 
 
+@pytest.mark.long
 def test_a_name_is_written_in_a_font_that_has_it_or_else_noted(faults, tmp_path, caplog):
     rf.map(faults / "steady", areas=faults / "areas/chinese.geojson", plot=tmp_path / "a.png")  # warnings are errors
     assert caplog.text.count("1 for 北京站") <= 1
@@ -126,10 +127,11 @@ def test_opposed_cells_are_each_followed(faults, run, tmp_path):
     x, y = np.meshgrid(depth["x"] / 1e3, depth["y"] / 1e3)
     rows = np.array([(side * -6.5, side * 18, side * 0.9, 0, 30, 12, np.nan) for side in (1, -1)])
     true = sum(cell_rain(rows, x, y, minute) for minute in np.arange(0.25, 30, 0.5)) / 120
-    assert np.nansum(np.abs(depth.values - true)) / true.sum() < 0.03  # 0.37 at rest
+    assert np.nansum(np.abs(depth.values - true)) / true.sum() < 0.03  # over 0.3 at rest
 
 
 @pytest.mark.parametrize("kind", ["opposed", "one at rest", "three ways"])
+@pytest.mark.long
 def test_cells_that_move_apart_come_out_far_better_than_at_rest(kind):
     moved, rest = cell_errors(cells(kind, np.random.default_rng(1)))
     assert moved < rest / 3
