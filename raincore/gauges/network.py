@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +62,9 @@ def _sheet(given: TableInput, source: str, options: TableOptions) -> Iterator[Sh
 
 
 def findings_for(given: TableInput, description: Mapping[str, Any], options: TableOptions) -> Findings:
-    """What the user says of a file."""
-    found = Findings(str(given) if is_path(given) else "The gauge table", description)
+    """What the user says of a file. An option wins over the same key of the description."""
+    flags = {key: value for key, value in asdict(options).items() if key in description and value}
+    found = Findings(str(given) if is_path(given) else "The gauge table", {**description, **flags})
     found.offer(KnownBy.OPTION, date_order=options.date_order, decimal=options.decimal)
     return found
 
@@ -95,23 +96,14 @@ def _tables(given: TableInput, found: Findings, options: TableOptions) -> Iterat
 
 def _summary(found: Findings) -> str:
     said = found.said
-
-    def by(key: str) -> str:
-        return f"{option(key) if found.is_open(key) else found.origin(key)}"
-
-    parts = [f"read as {KINDS[str(said.readings)]} ({by('readings')})"]
-    parts[0] += f" in {said.unit} ({by('unit')})" if said.unit else ""
-    if said.start:
-        parts.append("over the intervals that it states")
-    elif said.stamps and said.readings != "running-sum":
-        parts.append(f"each time the {said.stamps} of its interval ({by('stamps')})")
-    parts += [f"reported {duration(said.delay_s)} late ({by('delay_s')})"] if said.delay_s else []
-    if said.timezone:
-        zone = (
-            "UTC, as the times state no zone" if found.is_open("timezone") and said.timezone == "UTC" else said.timezone
-        )
-        parts.append(f"in {zone} ({by('timezone')})")
-    return f"{', '.join(parts)}."
+    parts = {"readings": f"read as {KINDS[str(said.readings)]}"}
+    parts |= {"unit": f"unit {said.unit}"} if said.unit else {}
+    if said.stamps and not said.start and said.readings != "running-sum":
+        parts["stamps"] = f"each time the {said.stamps} of its interval"
+    parts |= {"delay_s": f"reported {duration(said.delay_s)} late"} if said.delay_s else {}
+    parts |= {"timezone": f"times in {said.timezone}"} if said.timezone else {}
+    origins = {key: f"assumed; {option(key)}" if found.is_open(key) else found.origin(key) for key in parts}
+    return f"{', '.join(f'{text} ({origins[key]})' for key, text in parts.items())}."
 
 
 def read_file(given: TableInput, found: Findings, options: TableOptions) -> list[GaugeFile]:

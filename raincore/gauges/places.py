@@ -106,4 +106,8 @@ def from_the_site(places: pd.DataFrame, latitude: float, longitude: float) -> pd
 
 def spelling(name: str) -> str:
     """What two spellings of one gauge's name share: a spreadsheet drops a number's leading zeros."""
-    return name.lstrip("0") or "0" if name.isdecimal() else " ".join(name.casefold().split())
+    return (
+        name.lstrip("0") or "0"
+        if name.isdecimal()
+        else " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    )

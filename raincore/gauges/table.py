@@ -10,7 +10,7 @@ from raincore.errors import InputError, WrongKind
 from raincore.gauges.description import Findings, KnownBy, option
 from raincore.gauges.heading import find_header, read_heading, stated_beside, stated_unit, used_columns
 from raincore.gauges.layouts import Heading
-from raincore.gauges.places import COORDINATES, placed
+from raincore.gauges.places import COORDINATES, placed, spelling
 from raincore.gauges.readings import Readings, counted, listed, unit_factors
 from raincore.gauges.stamps import DAY_S, Stamps, read_stamps
 from raincore.gauges.units import rain_unit, span_s, without_unit
@@ -168,10 +168,10 @@ class _Table:
         """Rows that begin with "latitude", "longitude" and so on place the gauges."""
         stated = {}
         for row in self.labelled:
-            label = next((trimmed(cell) for cell in row if cell.strip()), "")
-            if (key := role(label)) in PLACE_ROLES:
+            label = next((trimmed(cell) for cell in row if role(trimmed(cell)) in PLACE_ROLES), "")
+            if key := role(label):
                 cells = row + [""] * len(self.heading.header)
-                stated[str(key)] = (
+                stated[key] = (
                     label,
                     pd.Series([trimmed(cells[self.places[name]]) for name in names], dtype=object),
                 )
@@ -215,9 +215,11 @@ class _Table:
             codes = own.ffill().fillna(pd.Series(codes)).to_numpy(int)
             self.found.note("rows without a gauge's name were given that of the row above.")
         places = places.groupby(names).ffill().groupby(names).bfill()
-        number = pd.concat([names.rename("name"), places.round(_SAME_PLACE_DECIMALS)], axis=1)
+        spelt = names.where(places.isna().all(axis=1), names.map(spelling))
+        number = pd.concat([spelt.rename("name"), places.round(_SAME_PLACE_DECIMALS)], axis=1)
         number = number.groupby(list(number), dropna=False, sort=False).ngroup()
-        gauges = places.assign(name=names).groupby(number).first()
+        commonest = np.argsort(-np.bincount(codes, minlength=rows.size), kind="stable")
+        gauges = places.assign(name=names).iloc[commonest].groupby(number).first()
         return number.to_numpy().astype(np.min_scalar_type(-len(gauges)))[codes], gauges
 
     def long(self) -> list[Readings]:

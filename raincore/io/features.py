@@ -8,7 +8,6 @@ import json
 import re
 import shutil
 import sqlite3
-import tempfile
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
@@ -19,7 +18,7 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from raincore.errors import InputError, WrongKind
-from raincore.io.files import MAX_FILE_BYTES, PathLike, first_bytes, reading, unpacked
+from raincore.io.files import MAX_FILE_BYTES, PathLike, first_bytes, reading, temporary_folder, unpacked
 from raincore.io.tables.codepages import decode_legacy
 
 _SHAPEFILE_MAGIC = b"\x00\x00\x27\x0a"
@@ -203,7 +202,7 @@ def _layers(name: str, files: _Files, source: str) -> list[FeatureLayer]:
     folded = {other.casefold(): other for other in files}
     with files[name]() as stream:
         head = stream.read(512)
-    with tempfile.TemporaryDirectory(prefix="rainfuse-") as folder:
+    with temporary_folder() as folder:
 
         def copy(suffix: str, *companions: tuple[str, str]) -> Path:
             for theirs, ours in companions:

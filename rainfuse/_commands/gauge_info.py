@@ -10,6 +10,7 @@ from raincore.errors import InputError, WrongKind
 from raincore.gauges.amounts import Amounts, clock, duration
 from raincore.gauges.description import Findings
 from raincore.gauges.network import GaugeFile, findings_for, network_of, place_gauges, read_file
+from raincore.gauges.vocabulary import is_other_sensor
 from raincore.io.files import PathLike
 from raincore.io.tables import TableInput, TableOptions
 
@@ -57,12 +58,17 @@ def _stations(files: list[GaugeFile]) -> list[str]:
 
 
 def is_clearly_of_gauges(path: PathLike, options: TableOptions) -> bool:
-    """Whether a file has no Tb, and a known layout of gauges or rain in a stated unit."""
+    """Whether a file has times and a column of rain, and none that another kind of table is known by."""
     found = findings_for(path, {}, options)
     with suppress(InputError):
         read_file(path, found, options)
-    has_tb = any(name.casefold().startswith(("tb", "bright")) for name in found.columns)
-    return bool(found.said.rain and (found.layout or not found.is_open("unit"))) and not has_tb
+    others = any(name.casefold().startswith(("tb", "bright", "loss")) for name in found.columns)
+    stated = (
+        found.layout
+        or not found.is_open("unit")
+        or (found.said.station and not any(map(is_other_sensor, found.columns)))
+    )
+    return bool(found.said.rain and found.said.time and stated) and not others
 
 
 def describe_gauges(
@@ -82,10 +88,11 @@ def describe_gauges(
         rest = [f"Missing: {str(error).removeprefix(f'{path}: ')}"]
     if found.said.gauges and found.is_open("gauges") and found.is_open("unit"):
         rest.append("No column is named as rain, so each was taken for a gauge. If one holds Tb, give --tb-name.")
+    rest = [line.replace(f"{path}: ", "") for line in rest]
     keys = [f"  {line if len(line) < _LONGEST_LINE else line[:_LONGEST_LINE] + ' ...'}" for line in found.lines()]
     return [
         f"A record of rain gauges{f', in the layout of {found.layout}' * bool(found.layout)}, described as:",
         *keys,
         "To change that, save it with -o FILE.toml, edit it, and pass it as --gauge-description.",
-        *(line.removeprefix(f"{path}: ") for line in rest),
+        *(line[0].upper() + line[1:] for line in rest if not line.startswith("read as ")),
     ]

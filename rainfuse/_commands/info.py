@@ -227,22 +227,12 @@ def _gauges(path: PathLike, options: TableOptions) -> Lines:
     return describe_gauges(path, findings_for(path, {}, options), None, options)
 
 
-def _radiometer_or_logger(path: PathLike, options: TableOptions) -> Lines:
-    """A gauge's logger records its battery's volts, which look like a receiver's."""
-    try:
-        return _radiometer(path, options)
-    except InputError:
-        if is_clearly_of_gauges(path, options):
-            raise WrongKind from None
-        raise
-
-
 _KINDS: tuple[Callable[[PathLike, TableOptions], Lines], ...] = (
     _catchments,
     _stored,
     _terrain,
     _radar,
-    _radiometer_or_logger,
+    _radiometer,
     _sounding,
     _path_losses,
     _drops_in_netcdf,
@@ -295,6 +285,10 @@ def info(
             return "\n".join([str(path), *describe(path, options)])
         except WrongKind:
             continue
+        except InputError:  # a gauge's logger records its battery's volts, for one, which look like a receiver's
+            if describe not in (_radiometer, _sounding, _path_losses) or not is_clearly_of_gauges(path, options):
+                raise
+            return "\n".join([str(path), *_gauges(path, options)])
     raise InputError(
         f"{path}: is no radar, radiometer, sounding, gauge, disdrometer or rain file that rainfuse knows. "
         + (_BINARY_ADVICE if _is_binary(signature(path)) else _TABLE_ADVICE)

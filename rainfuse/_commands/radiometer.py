@@ -240,5 +240,5 @@ def radiometer(
         stored = json.dumps(settings, default=lambda value: np.asarray(value).tolist())
         write_table(output, pd.DataFrame(columns, copy=False), result.attrs | {"settings": stored})
     if plot is not None:
-        plot_path_rain(result, plot, overwrite=True)
+        plot_path_rain(result, plot, overwrite=overwrite)
     return result

@@ -9,6 +9,7 @@ from cyclopts import Parameter
 
 import rainfuse as rf
 from raincore.jobs.forks import head_start
+from rainfuse.cli.gauges import GAUGES, GaugeFlags
 from rainfuse.cli.map import map
 from rainfuse.cli.options import (
     CLUSTER,
@@ -216,9 +217,24 @@ def simulate(
     )
 
 
-def info(file: Path, /, *, tables: TableFlags = TABLES) -> str:
-    """Say what a file is, what rainfuse would take from it, and what is missing."""
-    return rf.info(file, tables.options())
+def info(
+    file: Path,
+    /,
+    *,
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
+    overwrite: Overwrite = False,
+    described: GaugeFlags = GAUGES,
+    tables: TableFlags = TABLES,
+) -> str:
+    """Say what a file is, what rainfuse would take from it, and what is missing.
+
+    Parameters
+    ----------
+    output
+        A TOML file to save a gauge record's description in, for --gauge-description.
+    """
+    text = rf.info(file, tables.options(), **described.arguments(), output=output, overwrite=overwrite)
+    return f"{text}\n{wrote(output)}" if output else text
 
 
 def parameters(

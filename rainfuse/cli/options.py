@@ -43,7 +43,7 @@ class TableFlags:
     encoding
         Such as gbk or cp1252.
     date_order
-        Whether the day or the month comes first in 01/02/2024.
+        Whether the day, the month or the year comes first in 01/02/24.
     timezone
         Of times that state none, such as +08:00 or Europe/Berlin. Default: UTC.
     temperature_unit
@@ -55,7 +55,7 @@ class TableFlags:
     """
 
     encoding: str | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: str | None = None
     temperature_unit: Literal["K", "C"] | None = None
     decimal: str | None = None

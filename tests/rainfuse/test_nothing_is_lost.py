@@ -104,6 +104,7 @@ USES = {
     "study": Use("study ../in/study.toml -o a", "a/figures/classes.pdf", WARMER, all_or_none=True),
     "demo": Use("demo -o a", "a/total.nc"),
     "parameters": Use("parameters -o a.toml", "a.toml"),
+    "info": Use("info ../in/hour/gauges.csv -o a.toml", "a.toml"),
     "Calibration.save": Use(lambda overwrite: LAW.save("a.json", overwrite=overwrite), "a.json"),
     "plot_result": Use(lambda overwrite: rf.plot_result("../in/fused.nc", "a.png", overwrite=overwrite), "a.png"),
     "plot_path_rain": Use(lambda overwrite: rf.plot_path_rain("../in/path.nc", "a.pdf", overwrite=overwrite), "a.pdf"),
@@ -255,8 +256,6 @@ def test_nothing_is_lost(name, first_run, capsys, monkeypatch):
 
     # So is one that is edited while the run is at work.
     code, said = while_writing(use, after=lambda: output.write_bytes(edited))
-    if (name, code) == ("radiometer --plot", 0):
-        pytest.xfail("radiometer hands overwrite=True to its figure")
     assert (code, output.read_bytes(), "--overwrite" in said) == (2, edited, True)
 
 
