@@ -3,5 +3,5 @@
 import subprocess
 import sys
 
-for name in ("correction", "simulation", "bayesian", "long_record", "archive"):
+for name in ("correction", "simulation", "bayesian", "long_record", "archive", "gauges"):
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True, timeout=1800)

@@ -1,4 +1,4 @@
-"""Run the manual's examples as a reader would: in the order of the contents, in one empty folder.
+"""Run the manual's examples as a reader would: in the order of the contents, in one folder with `samples`.
 
 Blocks of `sh` and `python` are run, and a block that starts with a comment naming a file is saved as that file. What
 needs the reader's own data is marked `console`. If a page shows ../_generated/NAME.png and its examples write NAME.png,
@@ -59,5 +59,6 @@ def run_page(page: Path, folder: Path) -> None:
 if __name__ == "__main__":
     pages = [find_page(name) for name in sys.argv[1:]] or contents()
     with tempfile.TemporaryDirectory() as name:
+        shutil.copytree(DOCS / "samples", Path(name, "samples"))
         for page in pages:
             run_page(page, Path(name))

@@ -1,7 +1,7 @@
 """Results of `fuse` to totals of rain on a map, and over catchments."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -28,9 +28,12 @@ from fusion.products.totals import Total
 from fusion.terms.settings import Settings
 from raincore.arguments import Table, checked
 from raincore.errors import InputError
-from raincore.gauges.reader import read_gauges
+from raincore.gauges.description import DescriptionInput, given_description
+from raincore.gauges.network import read_files
+from raincore.gauges.places import COORDINATES, from_the_site
 from raincore.io.files import PathLike, as_csv, atomic, write_text
 from raincore.io.results import Result
+from raincore.io.tables import TableOptions
 from raincore.io.writing.outputs import NETCDF, check_suffix, claim
 from raincore.polygons import GeoJson, read_polygons
 from raincore.variables import provenance
@@ -64,10 +67,22 @@ def _attributes(mapper: Mapper) -> dict[str, Any]:
     }
 
 
-def _gauge_places(gauges: Table, mapper: Mapper) -> pd.DataFrame:
+def _gauge_places(
+    gauges: Table | Sequence[Table],
+    places: Table | None,
+    description: DescriptionInput,
+    table: TableOptions | None,
+    mapper: Mapper,
+) -> pd.DataFrame:
+    """Metres east and north of the radar."""
+    files = list(gauges) if isinstance(gauges, list | tuple) else [gauges]
+    read = read_files(files, places, given_description(description), table or TableOptions())
+    stated = pd.DataFrame([gauge.place for file in read for gauge in file.gauges], columns=COORDINATES)
     site = mapper.archive.site
-    readings = read_gauges(gauges, site.latitude, site.longitude)
-    return 1e3 * readings[["east_km", "north_km"]].dropna().drop_duplicates()
+    found = from_the_site(stated, site.latitude, site.longitude)[["east_km", "north_km"]]
+    if unplaced := found["east_km"].isna().sum():
+        mapper.archive.notes.append(f"{unplaced} of the gauges have no place, and are not marked (--places).")
+    return 1e3 * found.dropna().drop_duplicates()
 
 
 def _check_room(mapper: Mapper, output: PathLike | None) -> None:
@@ -119,7 +134,10 @@ def map(
     settings: Settings | None = None,
     output: PathLike | None = None,
     plot: PathLike | None = None,
-    gauges: Table | None = None,
+    gauges: Table | Sequence[Table] | None = None,
+    places: Table | None = None,
+    gauge_description: DescriptionInput = None,
+    table: TableOptions | None = None,
     progress: Callable[[int, int], None] | None = None,
     overwrite: bool = False,
 ) -> xr.Dataset:
@@ -142,6 +160,7 @@ def map(
         output: a netCDF file or GeoTIFF to write.
         plot: a figure to write, of all periods together.
         gauges: gauges to mark in the figure.
+        places, gauge_description, table: what their files leave open, as for `verify`.
         progress: called with the numbers of scans read and in all.
         overwrite: whether to replace files that rainfuse did not write, or that were changed since.
 
@@ -161,17 +180,17 @@ def map(
     if gauges is not None and plot is None:
         raise InputError("Gauges are only marked in the figure. Give --plot, or compare with them by rainfuse verify.")
     outlines = None if areas is None else read_polygons(areas)
-    table = None if areas is None or output is None else series_path(output)
-    inputs: list[Any] = [areas, gauges]
+    series_file = None if areas is None or output is None else series_path(output)
+    inputs: list[Any] = [areas, places, *(gauges if isinstance(gauges, list | tuple) else [gauges])]
     archive = list_results(result if isinstance(result, list) else [result], inputs.append)
-    claim([output, table, plot], inputs, overwrite)
+    claim([output, series_file, plot], inputs, overwrite)
     mapper = Mapper(archive, layout, maps)
     _check_room(mapper, output)
     catchments: list[Catchment] = []
     if outlines is not None:
         catchments, outside = catchments_on(mapper.grid, outlines)
         archive.notes += [*outlines.notes, *outside]
-    places = None if gauges is None else _gauge_places(gauges, mapper)
+    marks = None if gauges is None else _gauge_places(gauges, places, gauge_description, table, mapper)
     rows: list[dict[str, float]] = []
 
     def totals() -> Iterator[Total]:
@@ -185,10 +204,10 @@ def map(
     announce(archive.notes)
     if catchments:
         series = _series(rows, data, catchments)
-        if table is not None:
-            write_text(table, as_csv(series))
+        if series_file is not None:
+            write_text(series_file, as_csv(series))
         columns = series.drop(columns="start").set_index(["time", "area"]).rename(columns=lambda name: f"area_{name}")
         data = data.assign(columns.to_xarray().rename(area_area_km2="area_km2").drop_vars("time"))
     if plot is not None:
-        announce(plot_total(data, mapper.grid, catchments, places, plot))
+        announce(plot_total(data, mapper.grid, catchments, marks, plot))
     return data

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 import rainfuse as rf
-from rainfuse.cli.options import Output, Overwrite, PartlyDone, show_progress, wrote
+from rainfuse.cli.gauges import GAUGES, GaugeFlags
+from rainfuse.cli.options import TABLES, Output, Overwrite, PartlyDone, TableFlags, show_progress, wrote
 
 
 def _describe(data: Any) -> str:
@@ -38,7 +39,7 @@ def map(
     crs: str | None = None,
     areas: Path | None = None,
     plot: Path | None = None,
-    gauges: Path | None = None,
+    gauges: list[Path] | None = None,
     settings: Path | None = None,
     min_coverage: float | None = None,
     min_uptime: float | None = None,
@@ -46,6 +47,8 @@ def map(
     no_motion: Annotated[bool, Parameter(help="Do not advect the rain between scans.")] = False,
     no_fill: Annotated[bool, Parameter(help="Do not fill a scan's gaps from its neighbours.")] = False,
     overwrite: Overwrite = False,
+    described: GaugeFlags = GAUGES,
+    tables: TableFlags = TABLES,
 ) -> str:
     """Sum the rain of many sweeps, with advection, on a map and over catchments.
 
@@ -67,7 +70,7 @@ def map(
     plot
         A figure of all periods' rain to write: .png, .pdf or .svg.
     gauges
-        Gauges to mark in the figure.
+        Gauges to mark in the figure. May be repeated.
     settings
         A TOML file of settings, of which the group maps counts. The flags below win over it, and
         rainfuse parameters lists their defaults.
@@ -83,7 +86,7 @@ def map(
     options: dict[str, Any] = {"period": period, "cell_km": cell_km, "crs": crs, "areas": areas, "gauges": gauges}
     options |= {"min_coverage": min_coverage, "min_uptime": min_uptime, "max_gap_minutes": max_gap_minutes}
     options |= {"motion": False if no_motion else None, "fill": False if no_fill else None}
-    options |= {"settings": settings, "progress": show_progress}
+    options |= {"settings": settings, "progress": show_progress, "table": tables.options()} | described.arguments()
     data = rf.map([*results], output=output, plot=plot, overwrite=overwrite, **options)
     report = f"{_describe(data)}\n{wrote(output, areas and series_path(output), plot)}"
     if failed := data.attrs["failed"].splitlines():
