@@ -25,16 +25,20 @@ _MAX_GAP_DEG = 6.0
 _STORM_DEG = 45.0  # rays this close are taken to have their rain in the same place
 
 
-def _polygon(catchment: PathLike | Mapping[str, Any], latitude: float, longitude: float) -> Any:
-    """The catchment in km east and north of the site."""
+def _polygon(catchment: PathLike | Mapping[str, Any], latitude: float, longitude: float) -> tuple[Any, list[str]]:
+    """The catchment in km east and north of the site, and the notes on reading it."""
     import pyproj
     import shapely
 
     require_within("The latitude", latitude, -90, 90)
     require_within("The longitude", longitude, -180, 360)
-    outline = shapely.union_all(list(read_polygons(catchment).values()))
+    outlines = read_polygons(catchment)
+    if len(outlines.layers) > 1:
+        raise InputError(f"{catchment}: has the layers {', '.join(outlines.layers)}. Save the catchment's by itself.")
+    notes = outlines.notes + [f"The {len(outlines)} polygons were joined into one catchment."] * (len(outlines) > 1)
+    outline = shapely.union_all(list(outlines.values()))
     local = pyproj.Proj(proj="aeqd", lat_0=latitude, lon_0=longitude, datum="WGS84", units="km")
-    return projected(outline, local)
+    return projected(outline, local), notes
 
 
 def _placements(exponent: float) -> FloatArray:
@@ -65,7 +69,8 @@ def catchment_rain(
 ) -> pd.DataFrame:
     """Areal rain for each period, from the lowest elevation of a result of `radiometer`.
 
-    `catchment` is GeoJSON, and then the site's position is needed; without it the area is the whole scan. The rain is
+    `catchment` is a file of polygons or GeoJSON, and then the site's position is needed; without it the area is the
+    whole scan. What was assumed of it is in `attrs["notes"]`. The rain is
     averaged over where it could lie between its ends on each beam, by :eq:`slab-placement`, and `placement_error_mm`
     is the spread of that. `error_mm` adds the errors of Tb and of the law. `covered` is the share of the area in the
     beam's reach, which the figures are for.
@@ -98,12 +103,13 @@ def catchment_rain(
     radius = (np.arange(_RINGS) + 0.5) * reach_km / _RINGS
     cells = np.tile(radius * np.radians(_STEP_DEG) * reach_km / _RINGS, (azimuth.size, 1))
     area_km2 = cells.sum()
+    notes: list[str] = []
     if catchment is not None:
         import shapely
 
         if latitude is None or longitude is None:
             raise InputError("A catchment needs the site's position. Give --latitude and --longitude.")
-        outline = _polygon(catchment, latitude, longitude)
+        outline, notes = _polygon(catchment, latitude, longitude)
         cells *= shapely.contains_xy(outline, *(np.outer(f(np.radians(azimuth)), radius) for f in (np.sin, np.cos)))
         area_km2 = outline.area
         if not cells.any():
@@ -141,4 +147,6 @@ def catchment_rain(
         rows.append({"time": period["time"].iloc[0], **row} if "time" in keys else row)
     if not rows:
         raise InputError(f"{result.attrs['source']}: never looks towards the catchment. Check the site's position.")
-    return pd.DataFrame(rows)
+    periods = pd.DataFrame(rows)
+    periods.attrs["notes"] = notes
+    return periods

@@ -11,7 +11,7 @@ from scipy.ndimage import map_coordinates
 
 from raincore.errors import InputError, WrongKind, choose
 from raincore.io.files import NETCDF_MAGICS, first_bytes, reading, unpacked
-from raincore.io.netcdf import open_netcdf
+from raincore.io.netcdf import only_valid, open_netcdf
 from raincore.physics.climates import convective_share
 from raincore.units import FloatArray, epoch_seconds, floats
 from scenarios.rain_fields import Pattern, RainField
@@ -74,7 +74,8 @@ class Gridded(RainField):
             maps = {str(name): values for name, values in file.data_vars.items() if {"x", "y"} <= set(values.dims)}
             if self.variable is None and len(maps) != 1:
                 raise WrongKind(f"{self.path}: has {len(maps)} variables on the axes x and y. Name one as 'variable'.")
-            return choose(maps, self.variable or next(iter(maps)), f"variable in {self.path}:").load()
+            rain = choose(maps, self.variable or next(iter(maps)), f"variable in {self.path}:").load()
+        return rain.copy(data=only_valid(rain.values, rain))
 
     def build(self, rng: np.random.Generator, notes: list[str]) -> Pattern:
         data = self.load()

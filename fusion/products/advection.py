@@ -22,12 +22,9 @@ _GREY_LEVELS = 50.0  # per unit of ln(1 + R), as Farnebäck's method is damped f
 # Deviant storms, which do not move with the rest. A mismatch is a local mean square of differences in ln(1 + R).
 _STORM_CELLS = 2.5  # the standard deviation of that mean's weights
 _LEAST_MISMATCH = 0.05  # under this, rain counts as matched
-_MISMATCH_LEFT = 0.3  # a storm's own displacement must leave under this share of the mismatch
-_LEAST_CORE = 0.5  # in ln(1 + R) above its surroundings
 _MOST_CORES = 12
 _PAIR_SPEED_COST = 0.7
 _UNPAIRED_COST = 0.5
-_LEAST_PAIRED = 0.45  # of the cores
 _TRACK_STEPS = 9
 
 
@@ -124,13 +121,13 @@ def _mismatch(images: list[FloatArray], known: list[BoolArray], shift: FloatArra
     return found
 
 
-def _unmatched_cores(image: FloatArray, mismatch: FloatArray) -> IntArray:
+def _unmatched_cores(image: FloatArray, mismatch: FloatArray, least: float) -> IntArray:
     """Row and column of the strongest peaks of the rain that a displacement does not account for."""
     from scipy.ndimage import maximum_filter
 
     smooth = _blurred(image, 1)
     height = smooth - _blurred(image, 4 * _STORM_CELLS)
-    peaks = (smooth == maximum_filter(smooth, 5)) & (height > _LEAST_CORE) & ~(mismatch <= _LEAST_MISMATCH)
+    peaks = (smooth == maximum_filter(smooth, 5)) & (height > least) & ~(mismatch <= _LEAST_MISMATCH)
     return np.argwhere(peaks)[np.argsort(-height[peaks], kind="stable")[:_MOST_CORES]]
 
 
@@ -142,12 +139,14 @@ def _windows(image: FloatArray, known: BoolArray, centres: IntArray) -> FloatArr
 
 
 def _paired_cores(
-    images: list[FloatArray], known: list[BoolArray], left: list[FloatArray], reach: int
+    images: list[FloatArray], known: list[BoolArray], left: list[FloatArray], reach: int, maps: MapAssumptions
 ) -> list[IntArray]:
     """Where unmatched cores start and end, paired at the least total cost of :eq:`core-pairing`."""
     from scipy.optimize import linear_sum_assignment
 
-    cores = [_unmatched_cores(image, mismatch) for image, mismatch in zip(images, left, strict=True)]
+    cores = [
+        _unmatched_cores(image, mismatch, maps.min_deviant_core) for image, mismatch in zip(images, left, strict=True)
+    ]
     first, second = map(_windows, images, known, cores)
     both = np.isfinite(first[:, None] + second)
     one, other = (np.where(both, each, 0) for each in (first[:, None], second))
@@ -159,11 +158,11 @@ def _paired_cores(
     pairs = sorted(zip(cost[rows, columns], rows, columns, strict=True))
     paired = [np.array([cores[0][row], cores[1][column]]) for each, row, column in pairs if each < _UNPAIRED_COST]
     # Where most cores find no partner, cells are growing and dying, and the few pairs are chance.
-    return paired if 2 * len(paired) > _LEAST_PAIRED * sum(cost.shape) else []
+    return paired if 2 * len(paired) > maps.min_paired_share * sum(cost.shape) else []
 
 
 def _deviants(
-    images: list[FloatArray], known: list[BoolArray], common: FloatArray, reach: int, cells: float
+    images: list[FloatArray], known: list[BoolArray], common: FloatArray, reach: int, cells: float, maps: MapAssumptions
 ) -> list[_Motion]:
     """The storms that a displacement of their own matches far better than the common one."""
     from scipy.ndimage import label
@@ -171,7 +170,7 @@ def _deviants(
     left = _mismatch(images, known, common)
     rows, columns = np.indices(common.shape[:2])
     found: list[_Motion] = []
-    for ends in _paired_cores(images, known, left, reach):
+    for ends in _paired_cores(images, known, left, reach, maps):
         near = [
             mask & (np.hypot(rows - y, columns - x) < 3 * _STORM_CELLS)
             for mask, (y, x) in zip(known, ends, strict=True)
@@ -180,7 +179,7 @@ def _deviants(
         shift = _refined(images[0], images[1], near, shift, cells)
         # Rain must be unmatched where it starts and where it ends, or a new cell could pass for one that has moved.
         before = np.fmin(left[0], advected(left[1].astype(np.float32), -shift))
-        better = _mismatch(images, known, shift)[0] < _MISMATCH_LEFT * before
+        better = _mismatch(images, known, shift)[0] < maps.max_deviant_mismatch * before
         parts, _ = label(better & (before > _LEAST_MISMATCH / 5))  # a storm's fringe goes with it
         if part := parts[tuple(ends[0])]:
             own = [parts == part, advected((parts == part).astype(np.float32), shift) > 0.5]
@@ -242,7 +241,7 @@ def velocity(
         return _Motion(shift, cells)
 
     motions = [refined(known)]
-    if deviants := _deviants(images, seen, motions[0].shift, reach, smoothing):
+    if deviants := _deviants(images, seen, motions[0].shift, reach, smoothing, maps):
         motions = [refined(list(~np.any([motion.cells for motion in deviants], axis=0))), *deviants]
     if max(correlation, _correlation(images, seen, motions) if deviants else 0) < maps.min_advection_correlation:
         return None

@@ -23,7 +23,8 @@ _SAME_SITE_DEG = 0.01
 
 def require_one_site(site: Site, first: Site, source: str) -> None:
     """Refuse to join two radars in one result."""
-    if np.hypot(site.latitude - first.latitude, site.longitude - first.longitude) > _SAME_SITE_DEG:
+    apart_deg = np.hypot(site.latitude - first.latitude, site.longitude - first.longitude)
+    if apart_deg > _SAME_SITE_DEG or np.isnan(site.latitude) != np.isnan(first.latitude):
         raise InputError(
             f"{source}: is from another site than the first file. Fuse each radar by itself, or into a folder."
         )

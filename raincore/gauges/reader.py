@@ -11,7 +11,7 @@ from raincore.gauges.places import COORDINATES, from_the_site
 from raincore.gauges.readings import counted, listed
 from raincore.gauges.series import MAX_RATE
 from raincore.io.tables import OptionsInput, TableInput, TableOptions
-from raincore.units import FloatArray
+from raincore.units import BoolArray, FloatArray, IntArray
 
 _MINUTE_S = 60.0
 
@@ -34,6 +34,26 @@ def _as_they_stand(files: list[GaugeFile]) -> tuple[pd.DataFrame, list[tuple[Flo
     return places, [(g.time, np.where((g.value >= 0) & (g.value <= MAX_RATE), g.value, np.nan)) for g in gauges], notes
 
 
+def _gathered(files: list[GaugeFile]) -> tuple[pd.DataFrame, list[tuple[FloatArray, FloatArray]], list[str]]:
+    """The gauges' places, each one's times and rates, and the notes."""
+    said = files[0].found.said
+    if said.readings == "rate" and (not said.time or all(g.time.size == 1 for file in files for g in file.gauges)):
+        return _as_they_stand(files)
+    network = network_of(files)
+    return network.places, [_rates(series) for series in network.series], network.notes
+
+
+def _by_time(rates: list[tuple[FloatArray, FloatArray]], wanted: BoolArray) -> tuple[FloatArray, IntArray, FloatArray]:
+    """The time, gauge and rate of every known reading of some gauges. `rates` is emptied, to spare memory."""
+    kept = [np.isfinite(rate) & own for (_, rate), own in zip(rates, wanted, strict=True)]
+    gauge = np.arange(len(kept), dtype=np.min_scalar_type(len(kept))).repeat([own.sum() for own in kept])
+    time, rate = (np.concatenate([each[i][own] for each, own in zip(rates, kept, strict=True)]) for i in range(2))
+    rates.clear()
+    order = np.argsort(time, kind="stable")
+    time = time[order]
+    return time, gauge[order], rate[order]
+
+
 def read_gauges(
     path: TableInput,
     latitude: float | None = None,
@@ -50,31 +70,26 @@ def read_gauges(
     `info` lists. What was dropped or assumed is in `attrs["notes"]`.
     """
     files = read_files([path], places, given_description(gauge_description), TableOptions.of(options))
-    said = files[0].found.said
-    lone = all(gauge.time.size == 1 for file in files for gauge in file.gauges)
-    if said.readings == "rate" and (lone or not said.time):
-        where, rates, notes = _as_they_stand(files)
-    else:
-        network = network_of(files)
-        where, rates, notes = network.places, [_rates(series) for series in network.series], network.notes
+    found = files[0].found
+    named = any(gauge.name for file in files for gauge in file.gauges)
+    where, rates, notes = _gathered(files)
+    del files
     if latitude is not None and longitude is not None:
         where = from_the_site(where, latitude, longitude)
     unplaced = where[COORDINATES].isna().all(axis=1)
     if unplaced.any():
         notes.append(f"Dropped these gauges, which have no possible place: {listed(list(where['station'][unplaced]))}.")
-    kept = [np.isfinite(rate) & (not lost) for (_, rate), lost in zip(rates, unplaced, strict=True)]
-    gauge = np.arange(len(kept), dtype=np.int32).repeat([own.sum() for own in kept])
+    time, gauge, rate = _by_time(rates, ~unplaced.to_numpy())
     if not gauge.size:
-        raise InputError(f"{files[0].found.source}: has no reading with a rate and a place. Check its values.")
-    time, rate = (np.concatenate([each[i][own] for each, own in zip(rates, kept, strict=True)]) for i in range(2))
-    order = np.argsort(time, kind="stable")
-    columns = (
-        {"time": (time[order] * 1e6).round().astype("datetime64[us]").astype("datetime64[ns]")} if said.time else {}
-    )
+        raise InputError(f"{found.source}: has no reading with a rate and a place. Check its values.")
+    columns = {}
+    if found.said.time:
+        time *= 1e6
+        columns["time"] = (np.rint(time, out=time).astype(np.int64) * 1000).view("datetime64[ns]")
+    del time
     where = where.rename(columns={"station": "gauge"}).dropna(axis=1, how="all")
-    named = any(gauge.name for file in files for gauge in file.gauges)
     for name in ("gauge",) * named + ("east_km", "north_km", "latitude", "longitude"):
-        columns |= {name: where[name].to_numpy()[gauge[order]]} if name in where else {}
-    data = pd.DataFrame(columns | {"rate": rate[order].round(9)}, copy=False)
+        columns |= {name: where[name].array.take(gauge)} if name in where else {}
+    data = pd.DataFrame(columns | {"rate": rate.round(9, out=rate)}, copy=False)
     data.attrs["notes"] = notes
     return data

@@ -215,6 +215,7 @@ def radiometer(
         raise rf.InputError("--catchment needs a file to write its rain to. Give --area FILE.csv.")
 
     from raincore.io.writing.outputs import check_suffix, claim
+    from rainfuse._commands.inputs import announce
     from rainfuse._commands.radiometer import write_table
     from rainfuse._commands.summary import describe_path_rain
 
@@ -255,7 +256,7 @@ def radiometer(
         )
     if products.area:
         site = setting.latitude, setting.longitude
-        write_table(
-            products.area, rf.catchment_rain(result, products.catchment, *site, products.average_minutes), result.attrs
-        )
+        periods = rf.catchment_rain(result, products.catchment, *site, products.average_minutes)
+        announce(periods.attrs["notes"])
+        write_table(products.area, periods, result.attrs)
     return f"{describe_path_rain(result)}\n{wrote(*outputs)}"

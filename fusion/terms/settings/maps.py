@@ -5,6 +5,7 @@ from raincore.settings import SettingsGroup, judgement, option, setting, tuned
 
 _HOUR = "one simulated hour of a squall line"
 _SCENES = "eight simulated hours"
+_CELLS = tuned("simulated Gaussian cells")
 
 
 class MapAssumptions(SettingsGroup):
@@ -37,6 +38,15 @@ class MapAssumptions(SettingsGroup):
         (1, 200),
         "The optical flow is smoothed by a Gaussian of this standard deviation.",
         judgement("the wind that steers storms varies little over less"),
+    )
+    min_deviant_core: float = setting(
+        0.5, "", (0, 10), "A storm may move on its own if ln(1 + R) stands this far above its surroundings.", _CELLS
+    )
+    max_deviant_mismatch: float = setting(
+        0.3, "", (0, 1), "Its own displacement must leave less than this share of the common one's mismatch.", _CELLS
+    )
+    min_paired_share: float = setting(
+        0.45, "", (0, 1), "No storm moves on its own if fewer of the unmatched cores find a partner.", _CELLS
     )
 
     rate_sd_floor: float = setting(

@@ -151,7 +151,21 @@ CHANGES = {"motion": False, "fill": False, "max_gap_minutes": 30, "min_coverage"
 CHANGES |= {"max_advection_m_s": 1, "min_advection_correlation": 1, "advection_smoothing_km": 1, "shower_minutes": 1}
 
 
-@pytest.mark.parametrize("name", vars(MAPS))
+OF_DEVIANTS = {"min_deviant_core": 10, "max_deviant_mismatch": 0, "min_paired_share": 1}
+
+
+@pytest.mark.parametrize("name", OF_DEVIANTS)
+def test_a_strict_setting_keeps_a_storm_from_moving_on_its_own(name):
+    y, x = np.mgrid[-40:40, -40:40]
+    scans = [
+        sum(30 * np.exp(-((x - side * km) ** 2 + (y - side * 18) ** 2) / 12) for side in (1, -1)) for km in (-6, 3)
+    ]
+    usual, strict = (velocity(*scans, 600, 1000, maps) for maps in (MAPS, MAPS.changed({name: OF_DEVIANTS[name]})))
+    assert usual[[58, 22], 40, 0] * 600 == pytest.approx([9, -9], abs=0.5)
+    assert strict is None or strict[[58, 22], 40, 0] * 600 != pytest.approx([9, -9], abs=2)
+
+
+@pytest.mark.parametrize("name", [name for name in vars(MAPS) if name not in OF_DEVIANTS])
 def test_a_changed_setting_changes_the_map(name):
     changed = mapped(MAPS.changed({name: CHANGES.get(name, 1.5 * getattr(MAPS, name))}))
     assert not np.allclose(changed, mapped(MAPS), rtol=1e-3, equal_nan=True)
