@@ -71,6 +71,12 @@ def _from_parsivel(
     return _from_counts(drops * liquid[:, None], edges, length * (width - middle / 2), interval_s)
 
 
+def _no_spectra(path: PathLike) -> WrongKind:
+    return WrongKind(
+        f"{path}: has no drop spectra in the layout of DISDRODB, Cloudnet or ARM. Export counts as a table."
+    )
+
+
 def _read_netcdf(path: PathLike, data: xr.Dataset, notes: list[str]) -> tuple[FloatArray, float]:
     steps = np.diff(epoch_seconds(data["time"].values)) if "time" in data else np.array([])
     interval = (
@@ -91,9 +97,7 @@ def _read_netcdf(path: PathLike, data: xr.Dataset, notes: list[str]) -> tuple[Fl
         names = ("norm_num_concen", "mass_weighted_mean_diameter", "gammapsd_shape")
         fits = (data[name].where(~failed_tests(data, name) & (data[name] > -99)).values for name in names)
         return np.nan_to_num(spectra.normalised_gamma(*fits)), interval
-    raise WrongKind(
-        f"{path}: has no drop spectra in the layout of DISDRODB, Cloudnet or ARM. Export counts as a table."
-    )
+    raise _no_spectra(path)
 
 
 def _in_memory(given: object, source: str) -> FloatArray:
@@ -153,7 +157,9 @@ def _read_table(
 def _from_dataset(source: str, data: xr.Dataset) -> tuple[FloatArray, float, NDArray[np.datetime64] | None, list[str]]:
     """The spectra, their interval in s, their times and notes."""
     assumed: list[str] = []
-    if not {"raw_drop_number", "data_raw", "norm_num_concen"}.isdisjoint(data.variables) and "time" in data.variables:
+    if {"raw_drop_number", "data_raw", "norm_num_concen"}.isdisjoint(data.variables):
+        raise _no_spectra(source)
+    if "time" in data.variables:
         data = data.assign(time=(data["time"].dims, decode_times(data["time"].variable, source)))
     drops, interval_s = _read_netcdf(source, data, assumed)
     return drops, interval_s, data["time"].values if "time" in data else None, [f"{source}: {note}" for note in assumed]

@@ -49,7 +49,8 @@ def _stations(files: list[GaugeFile]) -> list[str]:
         ]
     network = network_of(files)
     places = network.places.head(_MAX_STATIONS).to_dict("records")
-    lines = [f"{len(network.series)} station{'s' * (len(network.series) > 1)}:"]
+    readings = sum(int(np.isfinite(series.mm).sum()) for series in network.series)
+    lines = [f"{readings} readings of {len(network.series)} rain gauge{'s' * (len(network.series) > 1)}:"]
     lines += [_station(place, series) for place, series in zip(places, network.series, strict=False)]
     lines += [f"  and {len(network.series) - len(places)} more"] * (len(network.series) > len(places))
     unplaced = network.places.drop(columns="station").isna().all(axis=1).any()
