@@ -8,6 +8,7 @@ from raincore.units import BoolArray, FloatArray
 _JITTER_MM = 1.0  # a weighing gauge's sum falls by less than this through wind and evaporation
 _DROPOUT_MM = 5.0  # a smaller sum may be reset and reached again by the next reading
 _SAME_MM = 0.05
+_LEAP_MM = 50.0  # from the 0 of a logger that has not yet read its counter, if ten times any other rise
 _BRIEF = 3  # readings
 _LONGEST_GLITCH = 1000
 
@@ -31,6 +32,8 @@ def at_one_time_of_day(times: FloatArray, among: BoolArray) -> BoolArray:
 def _glitches(times: FloatArray, sums: FloatArray) -> BoolArray:
     """Readings between a jump away from the sum and a jump back to it."""
     glitch = np.zeros(sums.size, bool)
+    first = int((sums > 0).argmax()) if sums.size else 0
+    glitch[:first] = 0 < first <= _BRIEF and sums[first] > max(_LEAP_MM, 10 * np.diff(sums[first:]).max(initial=0))
     falls = resets_of(sums)
     for before in np.flatnonzero(falls & ~at_one_time_of_day(times[1:], falls)):
         level = sums[before]

@@ -110,6 +110,8 @@ class Findings:
         self.source = source
         self.layout = ""
         self.columns: list[str] = []
+        self.unused: list[str] = []  # of the columns
+        self.sheet = 0  # of a workbook, from 1
         self.mixed_units = False  # each column or row states its own
         self.notes: list[str] = []
         self.origins: dict[str, KnownBy] = {}

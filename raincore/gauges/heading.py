@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from raincore.errors import InputError, WrongKind, suggestion
 from raincore.gauges.description import Findings, KnownBy, option
 from raincore.gauges.layouts import Heading, apply_layout
+from raincore.gauges.remarks import read_remarks, stated_beside
 from raincore.gauges.units import rain_unit, span_s, units_in, without_unit
 from raincore.gauges.vocabulary import (
     PLACE_ROLES,
     TIME_PARTS,
     TIP_WORDS,
+    is_no_gauge,
     is_other_sensor,
     kind_named,
     own_words,
@@ -27,6 +29,7 @@ _DATED = re.compile(
 )
 _TIME_ROLES = ("time", "date", "year", "start", "end")
 _COLUMN_KEYS = ("rain", "unit_column", "flag", "zone_column", "duration", "station", *PLACE_ROLES)
+_READ_AT = re.compile(r"(?i)\b(?:to|until|ending|at) (\d\d?)(?::?(\d\d)|(?= ?am))(?! ?pm)")
 _ROWS_BELOW = 12
 _CELLS_SCORED = 80
 
@@ -161,6 +164,39 @@ def _preference(name: str) -> tuple[bool, int]:
     )
 
 
+def _refuse_times_across(gauges: list[str], found: Findings) -> None:
+    """A yearbook has a column for each hour or day, which would pass for as many gauges."""
+    clocked = all(re.fullmatch(r"\d\d?:\d\d(-\d\d?:\d\d)?", name) or _DATED.search(name) for name in gauges)
+    numbers = [
+        int(match[1]) for name in gauges if (match := re.fullmatch(r"(?i)(?:[hd]\D{0,4})?(\d\d?)[h时日]?", name))
+    ]
+    counting = len(numbers) >= 24 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    finest = role((found.said.time or [""])[-1])
+    if clocked or (counting and (finest == "month" or (finest in ("date", "day") and len(numbers) == 24))):
+        raise InputError(
+            f"{found.source}: its columns '{gauges[0]}' to '{gauges[-1]}' look like times. Give each time a row of its "
+            f"own; if they are gauges, list them as {option('gauges')}."
+        )
+
+
+def _find_gauges(free: list[str], found: Findings) -> None:
+    """The columns of a wide table that names no rain."""
+    gauges = [name for name in free if role(name) in (None, "east", "north") and name != "#" and not is_no_gauge(name)]
+    gauges = gauges or [name for name in free if not role(name) and without_unit(name)[1]]
+    with_unit = [name for name in gauges if without_unit(name)[1] and not is_other_sensor(name)]
+    if len(with_unit) > 1 and any(map(is_other_sensor, gauges)):
+        gauges = with_unit
+    if gauges:
+        _refuse_times_across(gauges, found)
+    is_long = any(getattr(found.said, key) for key in ("station", *PLACE_ROLES))
+    if is_long or not found.said.time or not gauges or any(map(is_other_sensor, gauges)):
+        raise WrongKind(
+            f"{found.source}: no column is named as rain (the header reads {', '.join(found.columns)[:120]!a}). "
+            "Give --rain-column, or name it rain_mm, rate_mm_h or cumulative_mm."
+        )
+    found.offer(KnownBy.INFERENCE, gauges=gauges)
+
+
 def _find_rain(header: Row, named: dict[str | None, list[str]], found: Findings) -> None:
     said = found.said
     if said.rain or said.gauges:
@@ -168,24 +204,34 @@ def _find_rain(header: Row, named: dict[str | None, list[str]], found: Findings)
     taken = set(used_columns(found, header).values())
     is_long = any(getattr(said, key) for key in ("station", *PLACE_ROLES))
     rain = [name for name in named["rain"] or named["number"] if header.index(name) not in taken]
-    if len(rain) > 1 and not is_long and len({own_words(name) for name in rain} - {""}) == len(rain):
+    free = [name for place, name in enumerate(header) if name and place not in taken]
+    unknown = [name for name in free if not role(name)]
+    if not (named["rain"] or is_long or any(map(is_other_sensor, unknown))) and len(unknown) > 1:
+        rain = [name for name in rain if not is_no_gauge(name)]  # the total of a wide table's gauges
+    own = {own_words(name) for name in rain}
+    if len(own) == len(rain) > 1 and not is_long and ("" not in own or "".join(own).isdecimal()):
         found.offer(KnownBy.INFERENCE, gauges=rain)
     elif rain:
         asked = [name for name in rain if kind_named(name) == said.readings]
         best, *others = sorted(asked or rain, key=_preference)
         if others and _preference(others[0]) == _preference(best):
-            raise InputError(f"{found.source}: '{best}' and '{others[0]}' could each be the rain. Give --rain-column.")
+            how = f", by a number such as {header.index(best) + 1}" * (best == others[0])
+            raise InputError(
+                f"{found.source}: '{best}' and '{others[0]}' could each be the rain. Give --rain-column{how}."
+            )
         found.offer(KnownBy.INFERENCE, rain=best)
     elif said.readings != "tips":
-        gauges = [name for place, name in enumerate(header) if name and place not in taken and not role(name)]
-        gauges += [name for name in named["east"] + named["north"] if header.index(name) not in taken]
-        gauges = [name for name in sorted(gauges, key=header.index) if name != "#"]
-        if is_long or not said.time or not gauges or any(map(is_other_sensor, gauges)):
-            raise WrongKind(
-                f"{found.source}: no column is named as rain (the header reads {', '.join(header)[:120]!a}). "
-                "Give --rain-column, or name it rain_mm, rate_mm_h or cumulative_mm."
-            )
-        found.offer(KnownBy.INFERENCE, gauges=gauges)
+        _find_gauges(free, found)
+
+
+def _numbers_rows(name: str, header: Row, sample: list[Row], found: Findings) -> bool:
+    """Whether a column "id" counts the rows, while the time goes on."""
+    if name.casefold() != "id" or len(rows := [row for row in sample if len(row) >= len(header)]) < 3:
+        return False
+    places = [place_of(each, header, found.source) for each in found.said.time or ()]
+    ids = [int(cell) for row in rows if (cell := row[header.index(name)].strip()).isdecimal()]
+    times = {tuple(row[place] for place in places) for row in rows}
+    return len(ids) == len(times) == len(rows) and ids == list(range(ids[0], ids[0] + len(ids)))
 
 
 def _find_columns(header: Row, sample: list[Row], found: Findings) -> None:
@@ -195,7 +241,8 @@ def _find_columns(header: Row, sample: list[Row], found: Findings) -> None:
     _find_times(header, named, sample, found)
     if not found.said.gauges:
         # A name identifies a gauge better than its number in a list does.
-        stations = sorted(named["station"], key=lambda name: name.casefold() in ("id", "site", "location", "sensor"))
+        stations = [name for name in named["station"] if not _numbers_rows(name, header, sample, found)]
+        stations.sort(key=lambda name: name.casefold() in ("id", "site", "location", "sensor"))
         keys = {"station": stations, "unit_column": named["unit"], "flag": named["flag"], "duration": named["duration"]}
         for pair in zip(PLACE_ROLES[::2], PLACE_ROLES[1::2], strict=True):
             keys |= {key: named[key] for key in pair if all(named[each] for each in pair)}
@@ -210,35 +257,6 @@ def _is_data(row: Row, places: Sequence[int]) -> bool:
         re.search(r"\d", c) and not re.fullmatch(r"\d+[sdn]|[A-Za-z ]*[-+][\d:]+", c) and not rain_unit(c)
         for c in cells
     )
-
-
-def stated_beside(rows: Sequence[Row]) -> dict[str, str]:
-    """What rows such as "Latitude: 47.4" or "unit,in" state, by role."""
-    stated = {}
-    for row in rows:
-        cells = [trimmed(cell) for cell in row if cell.strip()]
-        cells = re.split(r"\s*[:=]\s*", cells[0], maxsplit=1) if len(cells) == 1 else cells
-        if len(cells) == 2 and cells[1]:
-            label = cells[0].strip("#:= ")
-            missing = re.fullmatch(r"(?i)(missing|no ?data|fill)[ _]?(value|data|code)?s?", label)
-            stated["missing" if missing else role(label) or ""] = cells[1]
-    return stated
-
-
-def _read_preamble(above: list[Row], found: Findings) -> None:
-    stated = stated_beside(above)
-    prose = "\n".join(" ".join(row) for row in above)
-    found.offer(KnownBy.FILE, missing=[stated["missing"]] if "missing" in stated else None)
-    found.offer(KnownBy.FILE, name=None if found.said.station or found.said.gauges else stated.get("station"))
-    if system := re.search(r"(?i)EPSG\W{0,2}(\d{4,5})", f"{prose} {found.said.east}"):
-        found.offer(KnownBy.FILE, crs=f"EPSG:{system[1]}")
-    if not found.layout:
-        lines = [
-            line
-            for line in prose.splitlines()
-            if re.search(r"(?i)\b(time ?zone|times?|zeit\w*|tz)\b(?!.*\d:\d\d:)", line)
-        ]
-        found.offer(KnownBy.FILE, timezone=stated.get("zone") or zone_in(" ".join(lines)) or None)
 
 
 def _read_zone(heading: Heading, found: Findings) -> None:
@@ -262,7 +280,9 @@ def stated_unit(heading: Heading, place: int, found: Findings) -> str:
         units += [text for text in re.findall(r"[(\[]([^)\]]*)[)\]]", name) if not span_s(text)]
     if not any(units) and not found.layout:
         stated = stated_beside(heading.above).get("unit")
-        units += [stated] if stated else units_in(" ".join(" ".join(row) for row in heading.above))
+        prose = " | ".join(" ".join(row) for row in heading.above)
+        of_tips = bool(TIP_WORDS & set(words(name)))
+        units += [stated] if stated else units_in(prose, of_tips=of_tips)
     meanings = {rain_unit(unit): unit for unit in units if unit}
     if len(meanings) > 1 and found.origins.get("unit") != KnownBy.USER:
         raise InputError(
@@ -271,9 +291,11 @@ def stated_unit(heading: Heading, place: int, found: Findings) -> str:
     return next(iter(meanings.values()), "")
 
 
-def read_heading(rows: list[Row], index: int, found: Findings) -> Heading:
-    """Fill the description from all that stands before the data."""
+def read_heading(rows: list[Row], index: int, footer: list[Row], found: Findings) -> Heading:
+    """Fill the description from all that stands around the data. The `footer` counts among the rows above."""
     header = found.columns = header_of(rows, index)
+    if index < 0 and len(dated := [cell for cell in rows[0] if _DATED.search(cell.strip())]) > _ROWS_BELOW:
+        _refuse_times_across(dated, found)
     above = [row for row in rows[: max(index, 0)] if _width(row)]
     sample = rows[index + 1 : index + 1 + _ROWS_BELOW]
     filled = [row for row in sample if _width(row)]
@@ -295,7 +317,9 @@ def read_heading(rows: list[Row], index: int, found: Findings) -> Heading:
         raise InputError(f"{found.source}: two columns are called '{twice[0]}'. Give each its own name.")
     telling = [place_of(name, header, found.source) for name in said.time or [said.rain or header[0]]]
     count = next((n for n, row in enumerate(sample) if _is_data(row, telling)), 0)
-    heading = Heading(above, header, sample[:count], first)
+    heading = Heading(above + footer, header, sample[:count], first)
     _read_zone(heading, found)
-    _read_preamble(above, found)
+    if hour := _READ_AT.search(said.rain or ""):
+        found.offer(KnownBy.FILE, read_at=f"{int(hour[1]):02}:{hour[2] or '00'}")
+    read_remarks(heading.above, found)
     return heading

@@ -9,13 +9,15 @@ from raincore.errors import InputError
 from raincore.gauges.amounts import HOUR_S, duration, usual_step_s
 from raincore.gauges.counters import at_one_time_of_day, resets_of
 from raincore.gauges.description import Findings, KnownBy, option
-from raincore.gauges.readings import Readings
-from raincore.gauges.units import rain_unit, span_s, without_unit
-from raincore.gauges.vocabulary import TIP_WORDS, kind_named, words
+from raincore.gauges.readings import Readings, listed
+from raincore.gauges.stamps import DAY_S
+from raincore.gauges.units import span_s
+from raincore.gauges.vocabulary import TIP_WORDS, kind_named, period_named_s, words
 from raincore.units import FloatArray
 
 _LARGEST_TIP_MM = 1.0
 _MOSTLY = 0.8
+_TWICE = 0.4  # of the rows repeat a time, where two gauges are mixed
 _SAMPLE = 200_000  # readings of a gauge; it bounds the time
 
 
@@ -81,6 +83,8 @@ def _kind(gauges: Sequence[Readings], found: Findings, step_s: float) -> str:
     rises = np.concatenate([np.diff(gauge.value) for gauge in gauges])
     if habits.is_irregular and rises.size and (rises > 0).mean() >= _MOSTLY and _one_size(rises):
         return "tip-counter"
+    if (period_named_s(said.rain or "") or 0) >= np.maximum(DAY_S, 2 * step_s) and not span_s(said.rain or ""):
+        named = "running-sum"  # such as a weather station's "daily rain", every five minutes
     if named == "running-sum":
         if habits.resets >= 3 and 4 * habits.resets > habits.stays + habits.falls + habits.rises / 2:
             why = f"'{said.rain}' is named like running sums, but falls {habits.falls} times, like amounts"
@@ -89,6 +93,10 @@ def _kind(gauges: Sequence[Readings], found: Findings, step_s: float) -> str:
     if habits.never_falls:
         why = f"its amounts rise {habits.rises} times and fall {habits.falls} times, like running sums"
         raise _refuse(found, why, "running-sum", "amount")
+    return _amounts_or_tips(gauges, habits, found)
+
+
+def _amounts_or_tips(gauges: Sequence[Readings], habits: _Habits, found: Findings) -> str:
     values = np.concatenate([gauge.value for gauge in gauges])
     if habits.is_irregular and not (values == 0).any():
         if _one_size(values):
@@ -113,17 +121,31 @@ def _unit(gauges: Sequence[Readings], found: Findings) -> None:
         raise InputError(
             f"{found.source}: it counts tips, and does not say how large. Give {option('unit')}, such as '0.2 mm'."
         )
-    if said.readings != "rate" and counts.sum() >= 5 and sizes[counts.argmax()] == 0.01 == sizes[0] and sizes[-1] < 2:
+    if said.readings != "rate" and counts.sum() >= 5 and sizes[counts.argmax()] == 0.01 == sizes[0]:
         raise InputError(
             f"{found.source}: its rain states no unit, and comes in steps of 0.01, like inches. "
             f"Give {option('unit')} in or {option('unit')} mm."
         )
-    if whole and counts.sum() >= 20 and sizes.size > 3:
-        found.note(
-            f"its rain states no unit and is in whole numbers, as tenths or tips would be ({option('unit')}).",
-            warning=True,
-        )
+    hundredths = (100 * sizes).round(4)
+    fine = said.readings != "rate" and not (hundredths % 1).any() and (hundredths % 5).any() and np.median(sizes) < 1
+    if (whole or fine) and counts.sum() >= 10 and sizes.size > 3:
+        like = "whole numbers, as tenths or tips" if whole else "hundredths, as inches"
+        found.note(f"its rain states no unit and is in {like} would be ({option('unit')}).", warning=True)
     found.offer(KnownBy.INFERENCE, unit="mm/h" if said.readings == "rate" else "mm")
+
+
+def _refuse_overlaps(gauges: Sequence[Readings], step_s: float, found: Findings) -> None:
+    """Rain that is named as that of an hour, say, must not be reported more often."""
+    if not (named_s := period_named_s(found.said.rain or "")):
+        return
+    steps = np.concatenate([np.diff(gauge.time)[gauge.value[1:] > 0] for gauge in gauges])
+    soon = steps[(steps > 0) & (1.5 * steps < named_s)]
+    if named_s > 1.5 * step_s or soon.size > max(1, 0.05 * steps.size):
+        raise InputError(
+            f"{found.source}: '{found.said.rain}' is named as the rain of {duration(named_s)}, but comes after "
+            f"{duration(soon.min(initial=step_s))}, so its sums overlap. Give another --rain-column, keep one row for "
+            f"each sum, or give {option('interval_s')}."
+        )
 
 
 def complete(gauges: Sequence[Readings], found: Findings) -> None:
@@ -133,17 +155,37 @@ def complete(gauges: Sequence[Readings], found: Findings) -> None:
     step_s = float(np.nanmedian(steps)) if np.isfinite(steps).any() else np.nan
     if found.said.readings is None:
         found.offer(KnownBy.INFERENCE, readings=_kind(sample, found, step_s))
+    elif found.layout == "TOA5" and found.origins["readings"] == KnownBy.LAYOUT:  # it may store a row only in rain
+        kind = _amounts_or_tips(sample, _Habits.of(sample), found)
+        found.offer(KnownBy.FILE, readings=None if kind == "amount" else kind)
     if found.said.unit is None and not found.mixed_units:
         _unit(sample, found)
     said = found.said
     if said.readings != "running-sum" and not said.start and said.time:
         found.offer(KnownBy.INFERENCE, stamps="end")
-    unit = rain_unit(said.unit or "")
-    named_s = (
-        span_s(without_unit(said.rain or "")[0]) if said.readings == "amount" and unit and not said.start else None
-    )
-    if named_s and named_s > 1.5 * step_s and said.interval_s is None:
+    if said.readings == "amount" and not (said.start or said.interval_s):
+        _refuse_overlaps(sample, step_s, found)
+
+
+def _mixes_gauges(gauge: Readings) -> bool:
+    """Whether some rows, in the file's order, run through one span twice, with other readings or at other times."""
+    order = np.argsort(gauge.time, kind="stable")
+    again = np.diff(gauge.time[order]) == 0
+    values = gauge.value[order]
+    differ = (again & (np.abs(np.diff(values)) > 0)).sum()
+    if again.mean() >= _TWICE:
+        return bool(differ >= max(5, (again & (values[1:] > 0)).sum() / 2))
+    run = np.append(0, np.cumsum(np.diff(gauge.time) < 0))
+    return bool(10 * run[-1] < run.size and (np.diff(run[order]) != 0).mean() >= _MOSTLY)
+
+
+def refuse_mixed(gauges: Sequence[Readings], found: Findings) -> None:
+    """Refuse the rows of several gauges that are told apart by a column whose name is not known."""
+    said = found.said
+    if not (found.unused and said.time and found.is_open("station")) or said.gauges or "tip" in str(said.readings):
+        return
+    if any(gauge.time.size > 10 and _mixes_gauges(gauge) for gauge in gauges):
         raise InputError(
-            f"{found.source}: '{said.rain}' is named as the rain of {duration(named_s)}, but comes every "
-            f"{duration(step_s)}, so its sums overlap. Give another --rain-column, or {option('interval_s')}."
+            f"{found.source}: its rows pass through the same hours more than once, as those of several gauges would. "
+            f"Give the column that tells them apart ({listed(found.unused, 4)}) as {option('station')}."
         )

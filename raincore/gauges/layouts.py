@@ -32,6 +32,7 @@ class GaugeLayout:
     facts: Mapping[str, Any] = field(default_factory=dict)
     opening: str = ""
     more: Callable[[Heading, Findings], None] = lambda heading, found: None
+    marker: str = ".*"  # one more name that the header must have
 
     def located(self, header: Row) -> dict[str, Any] | None:
         """The description's keys that name columns, if the header has them all."""
@@ -41,7 +42,7 @@ class GaugeLayout:
             if None in names:
                 return None
             keys[key] = names[0] if isinstance(patterns, str) else names
-        return keys
+        return keys if _first(header, self.marker) is not None else None
 
 
 def _first(header: Sequence[str], pattern: str) -> str | None:
@@ -111,12 +112,32 @@ def _bom(heading: Heading, found: Findings) -> None:
         found.note("its days end at 09:00 on the local clock, whose zone is not known. Give --timezone.", warning=True)
 
 
+def _midas(heading: Heading, found: Findings) -> None:
+    """BADC-CSV states the place in a line of its own."""
+    place = next((row[2:4] for row in heading.above if row[:2] == ["location", "G"]), [])
+    column = heading.header.index(str(found.said.station)) if found.said.station in heading.header else None
+    if column is not None and len(place) == 2 and all(re.fullmatch(r" ?-?\d+(\.\d+)?", each) for each in place):
+        name = "".join(heading.first[column : column + 1]).strip()
+        found.offer(KnownBy.FILE, places={name: (float(place[0]), float(place[1]))})
+
+
+def _ghcn(heading: Heading, found: Findings) -> None:
+    """The archive's own files have padded whole numbers. An order has inches or mm, and does not say which."""
+    column = [name.upper() for name in heading.header].index("PRCP")
+    if any(re.fullmatch(r" +\d+", "".join(row[column : column + 1])) for row in heading.below):
+        found.offer(KnownBy.LAYOUT, unit="0.1 mm")
+
+
 _DWD = {"unit": "mm", "readings": "amount", "timezone": "UTC", "stamps": "end"}
 _KNMI = _DWD | {"unit": "0.1 mm", "trace": ["-1"]}
 _USGS = {"unit": "in", "readings": "amount"}
 _DWD_COLUMNS = {"station": "STATIONS_ID", "time": ("MESS_DATUM",)}
 _KNMI_COLUMNS = {"station": "STN", "time": ("YYYYMMDD",)}
 _USGS_COLUMNS = {"station": "site_no", "time": ("datetime",)}
+_SWISS_COLUMNS = {"station": "station_abbr|stn|Station/Location", "time": ("reference_timestamp|time|Date",)}
+_NOAA_COLUMNS = {"station": "STATION", "time": ("DATE",), "rain": "PRCP"}
+_DAYS = {"stamps": "start", "interval_s": 86400}
+_MM = {"unit": "mm", "readings": "amount"}
 _BOM_COLUMNS = {
     "station": "Bureau of Meteorology station number",
     "time": ("Year", "Month", "Day"),
@@ -139,13 +160,29 @@ LAYOUTS = (
         "DWD", _DWD_COLUMNS | {"rain": "RSK?"}, _DWD | {"stamps": "start", "read_at": "05:50", "interval_s": 86400}
     ),
     GaugeLayout("KNMI", _KNMI_COLUMNS | {"time": ("YYYYMMDD", "HH?"), "rain": "RH"}, _KNMI, more=_knmi),
-    GaugeLayout("KNMI", _KNMI_COLUMNS | {"rain": "RH"}, _KNMI | {"stamps": "start", "interval_s": 86400}, more=_knmi),
+    GaugeLayout("KNMI", _KNMI_COLUMNS | {"rain": "RH"}, _KNMI | _DAYS, more=_knmi),
     GaugeLayout("KNMI", _KNMI_COLUMNS | {"rain": "RD"}, _KNMI | {"read_at": "08:00", "interval_s": 86400}, more=_knmi),
     GaugeLayout("BoM", _BOM_COLUMNS, {"readings": "amount", "stamps": "end", "read_at": "09:00"}, more=_bom),
     GaugeLayout("USGS", _USGS_COLUMNS | {"rain": r"(\d+_)?00045"}, _USGS | {"stamps": "end"}),
+    GaugeLayout("USGS", _USGS_COLUMNS | {"rain": r"(\d+_)?00045_00006"}, _USGS | _DAYS),
+    GaugeLayout("MeteoSwiss", _SWISS_COLUMNS | {"rain": "rre150[zh]0"}, _DWD),
+    GaugeLayout("MeteoSwiss", _SWISS_COLUMNS | {"rain": "rre150d0"}, _DWD | _DAYS | {"read_at": "06:00"}),
+    GaugeLayout("Météo-France", {"station": "NUM_POSTE", "time": ("AAAAMMJJHH(MN)?",), "rain": "RR1?"}, _MM),
     GaugeLayout(
-        "USGS", _USGS_COLUMNS | {"rain": r"(\d+_)?00045_00006"}, _USGS | {"stamps": "start", "interval_s": 86400}
+        "MIDAS",
+        {"station": "src_id", "time": ("ob_end_time",), "rain": "prcp_amt"},
+        _DWD | {"only": {"ob_hour_count": "1"}, "interval_s": 3600},
+        more=_midas,
     ),
+    GaugeLayout(
+        "CMA",
+        {"station": "Station_Id_C", "rain": "PRE_1h"},
+        _MM | {"missing": ["999999", "999998"], "trace": ["999990"]},
+    ),
+    GaugeLayout("GSOD", _NOAA_COLUMNS, _USGS | {"missing": ["99.99"]}, marker="FRSHTT"),
+    GaugeLayout("GHCN", _NOAA_COLUMNS, {"readings": "amount"}, more=_ghcn, marker="PRCP_ATTRIBUTES"),
+    GaugeLayout("IEM", {"time": ("valid",), "rain": "p01i"}, _USGS),
+    GaugeLayout("IEM", {"time": ("valid",), "rain": "p01m"}, _MM),
 )
 # netCDF's layouts: the variables of rain, best first. The weighing gauge's late amounts include rain too light for
 # its real-time ones.

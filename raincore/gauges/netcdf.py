@@ -12,7 +12,8 @@ from raincore.gauges.description import Findings, KnownBy
 from raincore.gauges.layouts import VARIABLES
 from raincore.gauges.places import placed
 from raincore.gauges.readings import Readings, counted, unit_factors
-from raincore.gauges.units import span_s, without_unit
+from raincore.gauges.remarks import stamps_in
+from raincore.gauges.units import rain_unit, span_s, without_unit
 from raincore.gauges.vocabulary import PLACE_ROLES, role
 from raincore.io.arm import failed_tests
 from raincore.io.netcdf import decode_times
@@ -45,6 +46,11 @@ def _rain_of(data: xr.Dataset, found: Findings) -> xr.DataArray:
         found.offer(KnownBy.LAYOUT, unit="mm")
     stated = [str(n) for n, each in data.items() if _STANDARD_RAIN.fullmatch(str(each.attrs.get("standard_name")))]
     candidates = stated or [str(name) for name in data if role(str(name)) == "rain" or name in ("rate", "depth")]
+    candidates = candidates or [
+        str(name)
+        for name, each in data.items()
+        if role(str(each.attrs.get("long_name"))) == "rain" and rain_unit(str(each.attrs.get("units")))
+    ]
     if found.said.rain is None and len(candidates) > 1 and all(data[name].ndim < 3 for name in candidates):
         raise InputError(
             f"{found.source}: '{candidates[0]}' and '{candidates[1]}' could each be the rain. Give --rain-column."
@@ -54,6 +60,8 @@ def _rain_of(data: xr.Dataset, found: Findings) -> xr.DataArray:
         raise WrongKind(f"{found.source}: no variable is named as rain. Give --rain-column.")
     if name not in data:
         raise InputError(f"{found.source}: has no variable '{name}'. {suggestion(name, list(map(str, data)))}")
+    if data[name].dtype.kind not in "fiu":
+        raise WrongKind(f"{found.source}: its '{name}' holds no numbers. Give another --rain-column.")
     return data[name]
 
 
@@ -81,11 +89,12 @@ def _voided(data: xr.Dataset, rain: xr.DataArray) -> dict[str, xr.DataArray]:
 
 def _values(data: xr.Dataset, rain: xr.DataArray, found: Findings) -> FloatArray:
     void: BoolArray = np.zeros(rain.shape, bool)
-    for cause, where in _voided(data, rain).items():
+    codes = pd.to_numeric(pd.Series(found.said.missing or [], dtype=object), errors="coerce").to_numpy(np.float32)
+    coded = {"with a code for no value": rain.astype(np.float32).isin(codes)} if codes.size else {}
+    for cause, where in (_voided(data, rain) | coded).items():
         if (new := where.broadcast_like(rain).transpose(*rain.dims).values & ~void).any():
             found.note(f"dropped {counted(new.sum(), 'reading')} {cause}.")
             void |= new
-    void |= np.isin(rain.values, pd.to_numeric(pd.Series(found.said.missing or [], dtype=object), errors="coerce"))
     unit = str(rain.attrs.get("units") or without_unit(str(rain.name))[1])
     return np.where(void, np.nan, rain.values.astype(float) * unit_factors([unit], found)[0])
 
@@ -97,6 +106,8 @@ def _times(
     words = " ".join(str(rain.attrs.get(key, "")) for key in ("long_name", "comment"))
     if late := re.search(r"(?i)delayed by (\d+ ?[a-z]+)", words):
         found.offer(KnownBy.FILE, delay_s=span_s(late[1]))
+    of_time = " ".join(str(time.attrs.get(key, "")) for key in ("long_name", "comment"))
+    found.offer(KnownBy.FILE, stamps=stamps_in(f"time: {of_time}") or stamps_in(words))
     if re.search(r"time: *sum", str(rain.attrs.get("cell_methods"))) or (
         found.layout and found.said.rain in VARIABLES[found.layout]
     ):
@@ -132,10 +143,13 @@ def _gauges(
         elif key in ("station", *PLACE_ROLES) or (name,) == across:
             found.offer(KnownBy.INFERENCE, **{key if key in PLACE_ROLES else "station": name})
     said = found.said
-    if (mapping := rain.attrs.get("grid_mapping")) in data.variables and said.east:
-        from pyproj import CRS
+    if (mapping := rain.attrs.get("grid_mapping")) in data.variables and said.east and not said.crs:
+        from pyproj import CRS, exceptions
 
-        found.offer(KnownBy.FILE, crs=CRS.from_cf(data[mapping].attrs).to_string())
+        try:
+            found.offer(KnownBy.FILE, crs=CRS.from_cf(data[mapping].attrs).to_string())
+        except (exceptions.CRSError, KeyError):
+            raise InputError(f"{found.source}: its '{mapping}' is no whole projection. Give --gauge-crs.") from None
     stated = {
         key: (f"{name} {own[name].attrs.get('units', '')}", _texts(own[name].values))
         for key in PLACE_ROLES

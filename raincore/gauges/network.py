@@ -1,9 +1,10 @@
 """The one reader of gauges: from files to each gauge's place and its rain by interval."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ import xarray as xr
 from raincore.errors import InputError
 from raincore.gauges.amounts import Amounts, duration, usual_step_s
 from raincore.gauges.description import KINDS, Findings, KnownBy, option
-from raincore.gauges.inference import complete
+from raincore.gauges.heading import find_header, header_of
+from raincore.gauges.inference import complete, refuse_mixed
 from raincore.gauges.netcdf import is_a_list, read_dataset
 from raincore.gauges.places import COORDINATES
 from raincore.gauges.readings import Readings, counted, listed
@@ -27,6 +29,7 @@ from raincore.io.tables import TableInput, TableOptions, as_frame
 from raincore.io.tables.bulk import Sheet, open_sheet
 
 _SAME_PLACE = 1.5e-3  # of a degree, about 100 m
+_SHARED_TIMES = 0.1  # months in sheets of their own share a midnight at most
 _MEANING = ("readings", "stamps", "interval_s")  # files of one gauge are joined only if they agree on these
 
 
@@ -69,6 +72,38 @@ def findings_for(given: TableInput, description: Mapping[str, Any], options: Tab
     return found
 
 
+def _with_other_sheets(
+    first: GaugeFile, workbook: Sheet, fresh: Callable[[], Findings], zone: str | None
+) -> list[GaugeFile]:
+    """Sheets under the same header go on with the record; if they share their times, each is a gauge of its title."""
+    found = first.found
+    files = {workbook.titles[found.sheet - 1]: first}
+    for page in workbook.pages():
+        if (title := page.titles[0]) in files or not any(map(any, (heads := page.heads(1))["sheet 1"])):
+            continue
+        cut, index = find_header(heads, own := fresh())
+        has_rows = any(map(any, heads[cut][index + 1 :]))
+        if has_rows and _filled(header_of(heads[cut], index)) == _filled(found.columns):
+            own.source = f"{found.source}, sheet '{title}'"
+            files[title] = GaugeFile(read_sheet(page, 1, own, zone)[0], own)
+        else:
+            found.note(f"the sheet '{title}' holds no table like that of '{next(iter(files))}', and was not read.")
+    times = np.concatenate([np.unique(file.gauges[0].time) for file in files.values()])
+    apart = pd.Series(times).duplicated().mean() > _SHARED_TIMES or not found.said.time
+    for title, file in files.items():
+        if len(files) > 1 and not file.gauges[0].name:
+            name = title if apart else Path(found.source).stem
+            file.gauges[:] = [
+                replace(gauge, name=name, aliases=(title, *first.gauges[0].aliases * (not apart)))
+                for gauge in file.gauges
+            ]
+    return list(files.values())
+
+
+def _filled(header: Sequence[str]) -> list[str]:
+    return [name for name in header if name]
+
+
 def _tables(given: TableInput, found: Findings, options: TableOptions) -> Iterator[GaugeFile]:
     if is_path(given) and signature(given).startswith(NETCDF_MAGICS):
         with open_netcdf(given) as data:
@@ -88,6 +123,10 @@ def _tables(given: TableInput, found: Findings, options: TableOptions) -> Iterat
         line: int | None = 1
         while line:  # such as the sites of one request to USGS, each under a header of its own
             gauges, line = read_sheet(sheet, line, found, options.timezone)
+            if found.sheet and not line and len(sheet.titles) > 1:
+                fresh = partial(findings_for, given, given_keys, options)
+                yield from _with_other_sheets(GaugeFile(gauges, found), sheet, fresh, options.timezone)
+                return
             yield GaugeFile(gauges, found)
             separator = found.said.separator
             found = findings_for(given, given_keys, options)
@@ -117,6 +156,7 @@ def read_file(given: TableInput, found: Findings, options: TableOptions) -> list
                 replace(g, time=g.time - late_s, start=None if g.start is None else g.start - late_s) for g in gauges
             ]
         complete(gauges, file.found)
+        refuse_mixed(file.gauges, file.found)
         file.found.note(_summary(file.found))
         files.append(GaugeFile(gauges, file.found))
     return files

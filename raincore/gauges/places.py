@@ -18,12 +18,12 @@ _FARTHEST_KM = 1000.0  # of a gauge from its radar
 _LENGTHS_KM = {"km": 1.0, "m": 1e-3, "ft": 0.3048e-3, "mi": 1.609344}
 _ANGLE = re.compile(
     r"([NSEW]?)\s*(-?)(\d+(?:\.\d+)?)[°:\s]*"
-    r"(?:(\d+(?:\.\d+)?)['\u2032:\s]*)?(?:(\d+(?:\.\d+)?)[\"\u2032'\s]*)?([NSEWO]?)"
+    r"(?:(\d+(?:\.\d+)?)['\u2032:\s]*)?(?:(\d+(?:\.\d+)?)[\"\u2032'\s]*)?([NSEW]?)"
 )
 
 
 def _degrees(text: str) -> float:
-    """Such as 47.4N or 8°30'W."""
+    """Such as 47.4N or 8°30'W. O is east in German and west in French, and so no place."""
     if not (found := _ANGLE.fullmatch(unicodedata.normalize("NFKC", text.replace("º", "°")).replace(",", ".").upper())):
         return np.nan
     size = float(found[3]) + float(found[4] or 0) / 60 + float(found[5] or 0) / 3600
@@ -35,7 +35,9 @@ def _numbers(texts: pd.Series, name: str, decimal: str) -> FloatArray:
     values[unreadable] = [_degrees(text) for text in texts[unreadable]]
     if {"rad", "radians"} & set(words(name)):
         return np.degrees(values)
-    return -np.abs(values) if {"w", "west", "s", "south"} & set(words(name)[1:]) else values
+    sides = set(words(name)[1:])
+    is_negative = sides & {"w", "west", "s", "south"} and not sides & {"e", "east", "n", "north"}
+    return -np.abs(values) if is_negative else values
 
 
 def _km_per_unit(name: str) -> float | None:

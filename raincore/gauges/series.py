@@ -13,6 +13,7 @@ from raincore.gauges.readings import Readings
 from raincore.units import FloatArray
 
 MAX_RATE = 1900.0  # mm/h; the most that the WMO lists for one minute is 31.2 mm
+_MOST_IN_AN_HOUR_MM = 600.0  # times the root of the hours, this lies above the world's records for any duration
 _STEADY_STEPS = 6  # so many equal steps in a row are the logger's interval, and no gaps
 _MINUTE_S = 60.0
 
@@ -74,6 +75,10 @@ def _tips_counted(counts: FloatArray) -> FloatArray:
 def _stated_intervals(readings: Readings, start: FloatArray, said: GaugeDescription, losses: Counter[str]) -> Amounts:
     """An interval may be written with its last minute or second, as 12:00 to 12:59."""
     end = readings.time
+    if (unstated := np.isnan(start) & (readings.value == 0)).any():  # a length is often given only with rain
+        start = np.where(unstated, intervals_of(end, "end", usual_step_s(end))[0], start)
+    early = np.append(0, end[:-1] - start[1:])
+    start = np.where((np.abs(early) == HOUR_S) & (end - start >= 24 * HOUR_S), start + early, start)  # summer time
     short = usual_step_s(np.cumsum(np.append(0, start[1:] - end[:-1])))
     if short in (1.0, _MINUTE_S):
         start, end = (start - short, end) if said.stamps == "end" else (start, end + short)
@@ -120,7 +125,10 @@ def amounts_of(readings: Readings, said: GaugeDescription, lone_step_s: float, l
         series = Amounts(*intervals_of(readings.time, stamps, step_s), readings.value)
     hours = (series.end - series.start) / HOUR_S
     mm = series.mm * hours if said.readings == "rate" else series.mm
-    if (impossible := (mm < 0) | (mm > MAX_RATE * np.maximum(hours, _MINUTE_S / HOUR_S))).any():
-        losses[f"below 0 or over {MAX_RATE:g} mm/h"] += int(impossible.sum())
+    impossible = mm < 0
+    large = np.flatnonzero(mm > MAX_RATE * _MINUTE_S / HOUR_S)
+    impossible[large] = mm[large] > np.minimum(MAX_RATE * hours[large], _MOST_IN_AN_HOUR_MM * np.sqrt(hours[large]))
+    if impossible.any():
+        losses["below 0 or beyond the world's records"] += int(impossible.sum())
         mm = np.where(impossible, np.nan, mm)
     return replace(series, mm=mm)

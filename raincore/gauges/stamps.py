@@ -16,11 +16,13 @@ from raincore.units import BoolArray, FloatArray, IntArray, epoch_seconds
 
 DAY_S = 86400.0
 _CLOCK = re.compile(
-    r"[T\s_,-]*(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([AP])\.?M\b\.?)?"
+    r"[T\s_,-]*(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([AP])(?:\.?M)?\b\.?)?"
     r"\s*\(?([A-Z]*(?: ?[-+]\d\d?(?::?\d\d)?)?)\)?",
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d(?:0\d|1[012])[0-3]\d)[T _]?([012]\d)([0-5]\d)?([0-5]\d)?(Z?)")
+_IN_SIGNS = re.compile(r"(\d{4})[年년] ?(\d+)[月월] ?(\d+)[日일] ?(\d+)[时時点시] ?(?:(\d+)[分분])?")
+_SPAN = re.compile(r"([^T]*?)(\d\d?:\d\d) ?(?:[-–~]|to) ?(\d\d?:\d\d)")
 _ORDERED = r"(\d\d?)([-/.])\d\d?[-/.](\d{4}|\d\d)(?!\d)"
 _MOST_OFFSETS = 4  # more are no zones, but the ends of intervals such as 12:00-13:00
 _PART_S = {"hour": 3600.0, "minute": 60.0, "second": 1.0}
@@ -124,12 +126,15 @@ def _whole(cells: Cells, found: Findings) -> _Local:
         texts = [
             f"{p[1]} {p[2]}:{p[3] or '00'}:{p[4] or '00'}{p[5]}" if p else t for p, t in zip(parts, texts, strict=True)
         ]
+    elif texts and _IN_SIGNS.fullmatch(texts[len(texts) // 2]):
+        texts = [_IN_SIGNS.sub(lambda p: f"{p[1]}-{p[2]}-{p[3]} {p[4]}:{int(p[5] or 0):02}", text) for text in texts]
     cuts = [colon - 2 if (colon := text.find(":")) > 1 else 0 if colon > 0 else len(text) for text in texts]
     clocks = Cells.of(np.array([text[cut:] for text, cut in zip(texts, cuts, strict=True)], object))
     into_day, zones = _clocks(clocks.values)
     has_clock = bool(np.isfinite(into_day).any())
     if not has_clock or not any(cuts):
         seconds, stated = _dates(pd.Series(texts, dtype=object), found, with_clocks=False)
+        seconds = seconds.round()  # a spreadsheet's days come with few decimals
         return _Local(seconds, Cells.of(stated), bool((seconds % DAY_S > 0).any()) or any(stated))
     into_day[(clocks.values == "").to_numpy()] = 0  # a spreadsheet may leave out the clock at midnight
     dates = Cells.of(np.array([text[:cut] for text, cut in zip(texts, cuts, strict=True)], object))
@@ -147,6 +152,9 @@ def _clock_column(cells: Cells, part: str) -> tuple[FloatArray, list[str]]:
     seconds, zones = _clocks(cells.text)
     if np.isfinite(seconds).any():
         return seconds, zones
+    if (zoned := cells.text.str.extract(r"^(\d+) ?([A-Z]{1,4})$")).notna().any(axis=None):  # such as 0700 UTC
+        cells = Cells(cells.codes, zoned[0].fillna(cells.text))
+        zones = zoned[1].fillna("").tolist()
     numbers = _numbers(cells)
     largest = np.fmax.reduce(numbers, initial=0)
     if part == "hour" and (largest > 24 or cells.text.str.fullmatch(r"0\d{3}").any()):
@@ -185,8 +193,8 @@ def _assembled(columns: dict[str, Cells], rows: IntArray, found: Findings) -> _L
         zones = Cells(np.zeros(rows.size, np.int8), pd.Series(["UTC" * ("%z" in pattern)]))
         return _Local(epoch_seconds(times.tz_localize(None)), zones, bool(re.search("%[HI]", pattern)))
     parts = list(zip(_roles(list(columns)), columns.values(), strict=True))
-    if len(parts) == 2 and parts[1][1].text.str.contains(r"\d[-/.]\d+[-/.]\d|\d{10}").any():
-        parts = [("date", parts[1][1])]  # the second has the date too
+    if len(parts) > 1 and parts[-1][1].text.str.contains(r"\d[-/.]\d+[-/.]\d|\d{10}").any():
+        parts = [("date", parts[-1][1])]  # the last has the date too
     if parts[0][0] == "date":
         whole = _whole(parts[0][1], found)
         codes = parts[0][1].codes[rows]
@@ -211,8 +219,9 @@ def _zone_of(stated: str, found: Findings, asked: str | None, *, american: bool)
         found.offer(KnownBy.OPTION, timezone=asked)
         found.offer(KnownBy.INFERENCE, timezone="UTC")
         stated = str(found.said.timezone)
-    if re.fullmatch(r"[-+]?\d\d?", stated):
-        return f"{int(stated):+03}:00"
+    if re.fullmatch(r"[-+]?\d\d?(\.\d+)?", stated):
+        hours, minutes = divmod(round(60 * abs(float(stated))), 60)
+        return f"{'-' if stated[0] == '-' else '+'}{hours:02}:{minutes:02}"
     if american and stated.casefold() in US_STANDARD_ZONES:
         return US_STANDARD_ZONES[stated.casefold()]
     given = found.said.timezone if found.origins.get("timezone") == KnownBy.USER else asked
@@ -250,10 +259,52 @@ def _in_utc(local: _Local, found: Findings, asked: str | None) -> tuple[FloatArr
     return earlier, later
 
 
+def ends_of_spans(columns: dict[str, Cells]) -> tuple[dict[str, Cells], dict[str, Cells]]:
+    """The columns of start and of end, if the last holds spans such as 12:00-13:00. Else there is no start.
+
+    The same text may be a time with its offset from UTC, but that does not change with every time.
+    """
+    name, cells = next(reversed(columns.items()), ("", None))
+    if cells is None or cells.values.dtype.kind != "O":
+        return {}, columns
+    sample = [span for text in cells.values[:100] if (span := _SPAN.fullmatch(str(text).strip()))]
+    if len({span[3] for span in sample}) < max(2, len({span[2] for span in sample})):
+        return {}, columns
+    start, end = (Cells(cells.codes, cells.text.str.replace(_SPAN, part, regex=True)) for part in (r"\1\2", r"\1\3"))
+    return columns | {name: start}, columns | {name: end}
+
+
+def carried_down(columns: dict[str, Cells], found: Findings) -> dict[str, Cells]:
+    """A date that is written only in the first of its rows, as merged cells are, holds for the rest."""
+    filled = dict(columns)
+    for name, cells in list(columns.items())[:-1]:
+        if (empty := (cells.text == "").to_numpy()).any() and (blank := empty[cells.codes]).mean() >= 0.5:
+            above = np.maximum.accumulate(np.where(blank, 0, np.arange(blank.size)))
+            filled[name] = Cells(cells.codes[above], cells.values)
+            found.note(f"rows without a '{name}' were given that of the row above.")
+    return filled
+
+
+def _midnights(local: _Local, names: Sequence[str], found: Findings) -> _Local:
+    """Spreadsheets and pandas give a date the clock 00:00, which a logger means as the end of the day before."""
+    known = local.seconds[np.isfinite(local.seconds)]
+    if not local.has_clock or known.size < 2 or (known[:100] % DAY_S).any() or (known % DAY_S).any():
+        return local
+    said = found.said
+    if said.read_at or (found.is_open("stamps") and not said.start and role(names[-1]) in ("date", "day")):
+        return _Local(local.seconds, local.zones, False)
+    if not said.stamps and not said.start:
+        found.note(
+            "all its times are 00:00, and each was taken to end its day. For calendar days give --stamps start.",
+            warning=True,
+        )
+    return local
+
+
 def read_stamps(columns: dict[str, Cells], zones: Cells | None, found: Findings, timezone: str | None) -> Stamps:
     """The times of a table's rows. A date without a clock stands for its calendar day, unless more is known."""
     codes, rows = combinations([*columns.values(), *([zones] if zones else [])])
-    local = _assembled(columns, rows, found)
+    local = _midnights(_assembled(columns, rows, found), list(columns), found)
     if zones and not any(local.zones.text):
         local = _Local(local.seconds, Cells(zones.codes[rows], zones.values), local.has_clock)
     if not local.has_clock:

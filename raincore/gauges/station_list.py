@@ -21,7 +21,7 @@ def read_places(sheet: Sheet, found: Findings) -> pd.DataFrame:
     """A table of gauges' `COORDINATES`, indexed by name."""
     heads = sheet.heads(1)
     cut, index = find_header(heads, found)
-    header = header_of(heads[cut], index) if heads[cut] else []
+    header = found.columns = header_of(heads[cut], index) if heads[cut] else []
     named = {role(name): place for place, name in reversed(list(enumerate(header)))}
     wanted = {str(key): place for key, place in named.items() if key in PLACE_ROLES}
     if "station" not in named or len(wanted) < 2:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from raincore.errors import InputError, WrongKind
 from raincore.gauges.description import Findings, KnownBy, option
-from raincore.gauges.heading import find_header, read_heading, stated_beside, stated_unit, used_columns
+from raincore.gauges.heading import find_header, read_heading, stated_unit, used_columns
 from raincore.gauges.layouts import Heading
 from raincore.gauges.places import COORDINATES, placed, spelling
 from raincore.gauges.readings import Readings, counted, listed, unit_factors
-from raincore.gauges.stamps import DAY_S, Stamps, read_stamps
+from raincore.gauges.remarks import stated_beside
+from raincore.gauges.stamps import DAY_S, Stamps, carried_down, ends_of_spans, read_stamps
 from raincore.gauges.units import rain_unit, span_s, without_unit
 from raincore.gauges.values import FATES, FINE, interpret
 from raincore.gauges.vocabulary import PLACE_ROLES, names_rain, own_words, role
@@ -36,8 +37,14 @@ class _Table:
         self.places = used_columns(found, heading.header)
         self.kept = np.ones(body.lines.size, bool)
         self.labelled = [*heading.above, *heading.below]
-        self.times = self._stamps(found.said.time, timezone)
-        self.starts = self._stamps(found.said.start, timezone)
+        time, start = (
+            {name: self.cells(name) for name in names or ()} for names in (found.said.time, found.said.start)
+        )
+        if not start and not found.said.time_format:
+            start, time = ends_of_spans(time)
+        self.share_a_date = bool(start and time and next(iter(start)) == next(iter(time)))
+        self.times = self._stamps(time, timezone)
+        self.starts = self._stamps(start, timezone)
         self._select()
 
     def cells(self, name: str) -> Cells:
@@ -56,11 +63,11 @@ class _Table:
             row[place] = cells.text[cells.codes[index]]
         return row
 
-    def _stamps(self, names: Sequence[str] | None, timezone: str | None) -> Stamps | None:
-        if not names:
+    def _stamps(self, columns: dict[str, Cells], timezone: str | None) -> Stamps | None:
+        if not (names := list(columns)):
             return None
         said = self.found.said
-        columns = {name: self.cells(name) for name in names}
+        columns = carried_down(columns, self.found)
         stamps = read_stamps(columns, self.cells(said.zone_column) if said.zone_column else None, self.found, timezone)
         unreadable = np.isnan(stamps.earlier)[stamps.codes]
         for index in np.flatnonzero(unreadable)[:20]:  # a wide table may have its places among the readings
@@ -141,7 +148,8 @@ class _Table:
         bad = cells.text.str.casefold().isin([flag.casefold() for flag in self.found.said.bad_flags or _BAD_FLAGS])
         if (rows := bad.to_numpy()[cells.codes]).any():
             self.found.note(f"dropped {counted(rows.sum(), 'reading')} flagged as {listed(list(cells.text[bad]))}.")
-        if len(others := cells.text[~bad & (cells.text != "")]) > 1 and self.found.said.bad_flags is None:
+        others = cells.text[~bad & (cells.text != "")]
+        if len(others) and (~bad).sum() > 1 and self.found.said.bad_flags is None:
             self.found.note(f"readings with any of the flags {listed(list(others))} were kept ({option('bad_flags')}).")
         return rows
 
@@ -152,7 +160,7 @@ class _Table:
         said = self.found.said
         time = self.times.of(rows)
         start = None if self.starts is None else self.starts.of(rows)
-        if start is not None and said.start and said.time and said.start[0] == said.time[0]:
+        if start is not None and self.share_a_date:
             time = np.where(time < start, time + DAY_S, time)  # the two share one date
         elif start is None and said.duration:
             cells = self.cells(said.duration)
@@ -179,6 +187,8 @@ class _Table:
         places = placed(stated, len(names), self.found).itertuples(index=False, name=None)
         rows = np.flatnonzero(self.kept)
         time, start = self._bounds(rows)
+        if (void := self._void()) is not None:
+            values = [Cells(np.where(void, -1, c.codes.astype(int)), pd.Series([*c.values, np.nan])) for c in values]
         return [
             Readings(
                 (own_words(name) if role(name) == "rain" else "") or without_unit(name)[0] or name,
@@ -276,7 +286,8 @@ def read_sheet(
     if not any(map(any, rows[max(index, 0) :])):
         raise WrongKind(f"{found.source}: holds no table. Give one with a header and rows of readings.")
     found.offer(KnownBy.INFERENCE, separator=cut if len(cut) == 1 else None, header_line=first_line + index)
-    heading = read_heading(rows, index, found)
+    heading = read_heading(rows, index, sheet.footer(cut), found)
+    found.sheet = int(cut.split()[1]) if cut.startswith("sheet") else 0
     header = heading.header
     places = set(used_columns(found, header).values())
     quantity = [place for place, name in enumerate(header) if role(name) == "variable" and not found.said.only][:1]
@@ -303,7 +314,8 @@ def read_sheet(
     table = _Table(heading, body, found, timezone)
     gauges = table.wide(found.said.gauges) if found.said.gauges else table.long()
     if not found.layout:
-        found.notes += unused_note(found.source, [n for p, n in enumerate(header) if p not in table.places.values()])
+        found.unused = [name for place, name in enumerate(header) if name and place not in table.places.values()]
+        found.notes += unused_note(found.source, found.unused)
     if not gauges:
         raise InputError(f"{found.source}: no row is left to read. {' '.join(found.notes)}")
     return gauges, body.next_table

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 _DEPTHS_MM = {
     r"mm|millimet(?:er|re)s?|毫米|мм|(?:kg|l) ?(?:/ ?m ?2|m ?-2)": 1.0,
-    r"in|ins|inch(?:es)?|\"|''|\u2032\u2032|”": 25.4,
+    r"in|ins|inch(?:es)?|pulgadas?|pouces?|zoll|\"|''|\u2032\u2032|”": 25.4,
     r"cm|centimet(?:er|re)s?": 10.0,
+    r"[uμ]m": 0.001,
     r"m|met(?:er|re)s?": 1000.0,
     r"ft|feet|foot": 304.8,
 }
@@ -20,17 +21,25 @@ _SPANS_S = {
 }
 _DEPTH = "|".join(_DEPTHS_MM)
 _SPAN = "|".join(_SPANS_S)
-_FRACTION = r"0?[.,]\d+|1 ?/ ?100?|(?:tenths?|hundredths?)(?: of)?(?: an?)?|10 ?-[12]"
+_FRACTION = r"0?[.,]\d+|1 ?/ ?100?(?:e|th)?|(?:tenths?|hundredths?)(?: of)?(?: an?)?|10 ?-[12]"
 _UNIT = re.compile(
     rf"(?:(?P<factor>{_FRACTION}|1(?:\.0)?) ?\*? ?)?(?P<depth>{_DEPTH})\.?(?: ?(?:[*x×/]) ?(?P<parts>100?))?"
-    rf"(?: ?(?:/|per|\.)? ?(?:(?P<count>\d+)? ?(?P<span>{_SPAN})(?: ?-?1)?|tip|interval|step))?"
+    rf"(?: ?(?:/|per|p|\.)? ?(?:(?P<count>\d+)? ?(?P<span>{_SPAN})(?: ?-?1)?|tip|interval|step))?"
 )
 # In a name only these count, lest "Gauge 2 m" be taken for a gauge that reads in metres.
 _IN_A_NAME = re.compile(rf"(?:(?:{_FRACTION}) ?)?(?:mm|millimet|in|cm|\"|毫米).*")
+# Amid other words "in" is seldom a unit: only as in "Rain_in_2", and in "in Precipitation".
+_AMID_WORDS = re.compile(
+    rf"(?i)(?<![^\s_])(?:(?:{_FRACTION})[ _]?)?"
+    r"(?:[mc]m|inch(?:es)?|(?<=_)in(?=_(?:\d(?:_tot)?$|corr|raw|cum|acc))|^in(?= (?:rain|precip)))"
+    r"(?:/[a-z]+|_(?:per_)?hr?)?(?=[\s_])"
+)
+_GARBLED = re.compile(r"(?i)(?<![^\s_(\[])(?:[mc]m\d+|tenths?|hundredths?)(?![^\s_)\]])")
 _IN_PROSE = re.compile(
     rf"(?<![\w./:-])(?:(?:{_FRACTION}) ?)?(?:[mc]m|(?:milli|centi)met(?:er|re)s?|inch(?:es)?|(?<=[(\[])in(?=[)\]/]))"
     rf"(?: ?(?:/|per) ?\d* ?(?:{_SPAN}))?(?![\w/:-])"
 )
+_BEFORE_A_UNIT = re.compile(r"\b(in|units?( of)?|values|amounts|einheit|rain(fall)?|precipitation|niederschlag)\W*$")
 
 
 class RainUnit(NamedTuple):
@@ -94,10 +103,26 @@ def without_unit(header: str) -> tuple[str, str]:
     for cut in re.finditer(r"^|[\s_,/]+|(?<=[a-z])(?=[A-Z])|(?<=rain)|(?<=fall)|(?<=precip)|(?<=rate)|(?<=量)", bare):
         unit = bare[cut.end() :]
         if _IN_A_NAME.fullmatch(_normal(unit)) and rain_unit(unit):
+            scaled = re.search(r"[(\[]([^)\]]*\d[^)\]]*)$", bare[: cut.start()])
+            if scaled and not span_s(scaled[1]):  # a factor that is not understood stays with its unit, to be refused
+                return bare[: scaled.start()].strip(), bare[scaled.start() :].strip("()[] ")
             return re.sub(r"(?i)[\s_]in$", "", bare[: cut.start()]) + header[len(bare) :], unit
+    if amid := _GARBLED.search(header) or _AMID_WORDS.search(header):
+        return (header[: amid.start()] + header[amid.end() + 1 :]).strip("_ (["), amid[0]
     return header, ""
 
 
-def units_in(prose: str) -> set[str]:
-    """The units of rain that a title or a comment names, each in one spelling."""
-    return set({rain_unit(unit): unit for unit in _IN_PROSE.findall(_normal(prose)) if rain_unit(unit)}.values())
+def units_in(prose: str, *, of_tips: bool = False) -> set[str]:
+    """The units of rain that a title or a comment names, each in one spelling. A length or a tip's size is none.
+
+    >>> units_in("Rain in 0.1 mm, 30 cm above ground"), units_in("0.2 mm tipping bucket")
+    ({'0.1 mm'}, set())
+    """
+    prose = _normal(prose)
+    units = {}
+    for found in _IN_PROSE.finditer(prose):
+        before = prose[max(found.start() - 30, 0) : found.start()]
+        is_size = found[0][0] in "0.," and not of_tips and not _BEFORE_A_UNIT.search(before)
+        if not is_size and not re.search(r"\d ?$", before) and (unit := rain_unit(found[0])):
+            units[unit] = found[0]
+    return set(units.values())

@@ -32,7 +32,7 @@ from raincore.io.terrain import TIFF_MAGICS, read_terrain
 from raincore.io.writing.outputs import check_suffix, claim
 from raincore.polygons import describe_polygons
 from raincore.variables import notes_of
-from rainfuse._commands.gauge_info import describe_gauges, is_clearly_of_gauges
+from rainfuse._commands.gauge_info import describe_gauges, describe_map, describe_places, is_clearly_of_gauges
 from rainfuse._commands.parameters import parameters
 from rainfuse._commands.results import open_result
 from rainfuse._commands.summary import describe_calibration, describe_result
@@ -238,6 +238,8 @@ _KINDS: tuple[Callable[[PathLike, TableOptions], Lines], ...] = (
     _drops_in_netcdf,
     _gauges,
     _grid,
+    describe_map,
+    describe_places,
     _drops,
 )
 _SIDE_FILES = {"met": "weather sensors", "hkd": "housekeeping"}
@@ -286,7 +288,8 @@ def info(
         except WrongKind:
             continue
         except InputError:  # a gauge's logger records its battery's volts, for one, which look like a receiver's
-            if describe not in (_radiometer, _sounding, _path_losses) or not is_clearly_of_gauges(path, options):
+            of_tables = describe in (_radiometer, _sounding, _path_losses) or signature(path).startswith(b"PK")
+            if not of_tables or not is_clearly_of_gauges(path, options):
                 raise
             return "\n".join([str(path), *_gauges(path, options)])
     raise InputError(

@@ -4,6 +4,7 @@ import codecs
 import io
 import itertools
 import re
+import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,12 +15,14 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from raincore.io.files import PathLike, signature, unpacked
-from raincore.io.tables.cells import HEADER_SEARCH_ROWS, Row, _decode, _read_bytes, _sheets, _split
+from raincore.errors import InputError
+from raincore.io.files import PathLike, reading, signature, unpacked
+from raincore.io.tables.cells import HEADER_SEARCH_ROWS, MAX_TABLE_BYTES, Row, _decode, _read_bytes, _sheets, _split
 from raincore.units import BoolArray, IntArray
 
 SEPARATORS = ",;\t| "
 _BLOCK_BYTES = 2**23
+_FOOTER_BYTES = 2000
 _HEAD_ROWS = 5 * HEADER_SEARCH_ROWS  # a preamble may list a network's stations
 
 
@@ -171,9 +174,30 @@ def _blocks(stream: IO[bytes], skip: int) -> Iterator[bytes]:
 class Sheet:
     """A table as text, a workbook or a frame holds it. Lines count from 1."""
 
-    def __init__(self, content: IO[bytes] | list[list[Row]] | pd.DataFrame, notes: Sequence[str] = ()) -> None:
+    def __init__(
+        self, content: IO[bytes] | list[list[Row]] | pd.DataFrame, notes: Sequence[str] = (), titles: Sequence[str] = ()
+    ) -> None:
         self._content = content
         self.notes = list(notes)
+        self.titles = list(titles)
+
+    def pages(self) -> list["Sheet"]:
+        """Each sheet of a workbook by itself."""
+        sheets = self._content if isinstance(self._content, list) else []
+        return [Sheet([rows], titles=[title]) for rows, title in zip(sheets, self.titles, strict=True)]
+
+    def footer(self, cut: str) -> list[Row]:
+        """The last rows, as far as no cell of theirs is a number or a date."""
+        content = self._content
+        if isinstance(content, pd.DataFrame):
+            return []
+        if isinstance(content, list):
+            rows = content[int(cut.split()[1]) - 1]
+        else:
+            content.seek(max(content.seek(0, io.SEEK_END) - _FOOTER_BYTES, 0))
+            rows = _split(content.read().decode(errors="ignore").splitlines()[1:], "\t" if cut == " " else cut)
+        worded = itertools.takewhile(lambda row: not any(re.match(r"\W*\d", cell) for cell in row), rows[::-1])
+        return [row for row in worded if "".join(row).strip() and not re.search(r"(\s[-\d:./]+){2}", row[0])][::-1]
 
     def heads(self, first: int) -> dict[str, list[Row]]:
         """The rows from a line on, under each separator or in each sheet of a workbook."""
@@ -252,11 +276,27 @@ def _add_block(collector: _Collector, block: bytes, first: int, separator: str) 
     return ends.size
 
 
+def _from_archive(path: PathLike, encoding: str | None) -> Sheet:
+    """A workbook, or the one table that DWD packs with its metadata."""
+    import openpyxl
+
+    with reading(path, "a zip archive or a workbook"), unpacked(path) as plain, zipfile.ZipFile(plain) as archive:
+        if "[Content_Types].xml" in archive.namelist():
+            raw = _read_bytes(path)
+            titles = [sheet.title for sheet in openpyxl.load_workbook(io.BytesIO(raw), read_only=True).worksheets]
+            return Sheet(list(_sheets(path, raw)), titles=titles)
+        products = [member for member in archive.infolist() if member.filename.startswith("produkt_")]
+        if len(products) != 1 or products[0].file_size > MAX_TABLE_BYTES:
+            raise InputError(f"{path}: is a zip archive of several files. Unpack it, and name the tables.")
+        text, notes = _decode(path, archive.read(products[0]), encoding)
+    return Sheet(io.BytesIO(text.encode()), [*notes, f"{path}: only its {products[0].filename} was read."])
+
+
 @contextmanager
 def open_sheet(path: PathLike, encoding: str | None) -> Iterator[Sheet]:
     """A text file, packed or not, or a workbook. Text in UTF-8 is never held whole."""
     if signature(path).startswith(b"PK\x03\x04"):
-        yield Sheet(list(_sheets(path, _read_bytes(path))))
+        yield _from_archive(path, encoding)
         return
     with unpacked(path) as plain, open(plain, "rb") as stream:
         if encoding is None and _is_utf8(stream):

@@ -26,6 +26,7 @@ _ZONE_HOURS: dict[str, float] = {
 }
 _ZONE_HOURS |= {"ut": 0, "wet": 0, "west": 1, "eet": 2, "eest": 3, "msk": 3, "hkt": 8, "sgt": 8, "nzst": 12, "nzdt": 13}
 _ZONE_HOURS |= {"edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "akdt": -8, "akst": -9, "hst": -10}
+_ZONE_HOURS |= {"北京时": 8}
 _ZONE_HOURS |= {"awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11}
 US_STANDARD_ZONES = {"ast": "-04:00", "est": "-05:00", "cst": "-06:00", "mst": "-07:00", "pst": "-08:00"}
 _IN_TEXT = re.compile(
