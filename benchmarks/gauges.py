@@ -2,7 +2,8 @@
 
 python -m benchmarks.gauges
 
-Each figure is from a process of its own. The peak memory includes the interpreter and its imports.
+Each figure is from a process of its own, and for files under 100 MB the best of three. The peak memory includes the
+interpreter and its imports.
 """
 
 import resource
@@ -73,7 +74,10 @@ def _peak_mb() -> float:
 
 def _in_a_process(job: str, path: Path) -> list[float]:
     command = [sys.executable, "-m", "benchmarks.gauges", job, str(path)]
-    return [float(word) for word in subprocess.run(command, capture_output=True, check=True).stdout.split()]
+    runs = (
+        subprocess.run(command, capture_output=True, check=True) for _ in range(3 if path.stat().st_size < 1e8 else 1)
+    )
+    return min([float(word) for word in run.stdout.split()] for run in runs)
 
 
 def main() -> None:
