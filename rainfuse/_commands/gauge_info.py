@@ -105,7 +105,7 @@ def describe_map(path: PathLike, _: TableOptions) -> list[str]:
         size = " × ".join(f"{count} {name}" for name, count in grid.rain.sizes.items())
         return [
             f"A map of rain: '{grid.rain.name}' in {grid.rain.attrs['units']}, {size}, stamped from "
-            f"{clock(np.nanmin(times))} to {clock(np.nanmax(times))} UTC. Use: verify."
+            f"{clock(float(np.nanmin(times)))} to {clock(float(np.nanmax(times)))} UTC. Use: verify."
         ]
 
 
