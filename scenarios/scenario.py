@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from raincore.io.config import Config, as_values, built, is_own, keys_of, merged
 from raincore.io.files import PathLike
 from raincore.io.writing.staging import real_path
 from raincore.physics.atmosphere import Atmosphere
+from raincore.physics.melting import WET_SNOW_FORM_NUMBER
 from raincore.physics.water import water_film
 from raincore.units import to_db
 from scenarios.blockage import Hill
@@ -28,7 +29,7 @@ from scenarios.polarimetry import Shapes
 from scenarios.presets import PRESETS
 from scenarios.rain_fields import Cells, RainField, Slab, SquallLine, Stochastic, Widespread
 
-SCENARIO_FORMAT = 2  # format 2 added `false_echo` and the radial velocity, both off by default
+SCENARIO_FORMAT = 2  # format 2 added `false_echo`, the radial velocity and melting flakes, all off by default
 MAX_SWEEP_GATES = 20_000_000
 MAX_POINTS = 10_000_000_000  # gates times sub-beams, over all sweeps: a few hours of computing
 MAX_GAUGE_READINGS = 5_000_000
@@ -49,6 +50,9 @@ class Air(Config):
     more than the rain it becomes, and attenuates `melting_attenuation` times as much on average. Cloud fills the rain
     from `cloud_base_km` to the freezing level, and lies everywhere in a deck `cloud_depth_km` deep.
     `melting_offset_km` lifts the melting layer, with the snow and the cloud's top, off the sounding's freezing level.
+
+    With `melting_model = "flakes"`, the layer's echo and loss come from the physics of melting flakes, whose
+    `form_number` says how wet they are, in place of `bright_band_db` and `melting_attenuation`.
     """
 
     surface_temperature_c: float = Field(22.0, ge=-30, le=40)
@@ -62,6 +66,8 @@ class Air(Config):
     cloud_base_km: float = Field(0.6, ge=0, le=8)
     cloud_depth_km: float = Field(1.0, ge=0, le=8)
     melting_offset_km: float = Field(0.0, ge=-2, le=2)
+    melting_model: Literal["empirical", "flakes"] = "empirical"
+    form_number: float = Field(WET_SNOW_FORM_NUMBER, ge=2, le=1000)
 
     def sounding(self) -> pd.DataFrame:
         """The air as a sounding from sea level, where the site is."""

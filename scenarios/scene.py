@@ -12,9 +12,10 @@ from raincore.geometry import ground_range_km
 from raincore.physics import spectra
 from raincore.physics.atmosphere import Atmosphere
 from raincore.physics.drops import thin_air_factor
+from raincore.physics.melting import MELTED, melting_snow
 from raincore.physics.scattering import Wave
 from raincore.physics.water import cloud_absorption
-from raincore.units import BoolArray, FloatArray, IntArray, from_db
+from raincore.units import BoolArray, FloatArray, IntArray, divide, from_db
 from scenarios.blockage import Skyline
 from scenarios.dsd_models import Points
 from scenarios.polarimetry import Covariance, Shapes, contrast_columns, rain_columns, with_snow
@@ -186,10 +187,31 @@ class Scene:
         values *= sample.scale
         return values
 
+    def _empirical(self, melted: FloatArray, convective: FloatArray, frequency_ghz: float) -> FloatArray:
+        """Z, extinction and scattering of melting and dry snow over those of its rain, by :eq:`sim-melting-layer`."""
+        air = self.scenario.air
+        # Large wet flakes stand out only while they are small against the wavelength.
+        bell = np.sin(np.pi * np.maximum(melted, 0)) ** 2 * (1 - convective) / (1 + (frequency_ghz / 40) ** 3)
+        fall = _SNOW_FALL_STRATIFORM + convective * (_SNOW_FALL_CONVECTIVE - _SNOW_FALL_STRATIFORM)
+        snow_db = _SNOW_DB * (1 - np.maximum(melted, 0)) + fall * np.minimum(melted, 0) * air.melting_depth_km
+        z = from_db(snow_db + (air.bright_band_db - _SNOW_DB / 2) * bell)
+        return np.array([z, (melted > 0) * (1 + 2 * (air.melting_attenuation - 1) * bell), melted > 0])
+
+    def _of_flakes(self, melted: FloatArray, index: IntArray, frequency_ghz: float) -> FloatArray:
+        """The same from the physics of the flakes above each DSD. The echo of dry snow then falls with height."""
+        air = self.scenario.air
+        kinds, kind = np.unique(index, return_inverse=True)
+        layer = np.array(melting_snow(self._library.spectra[kinds], frequency_ghz, air.form_number))
+        level = np.maximum(melted, 0) * (MELTED.size - 1)
+        upper = np.minimum(level.astype(int), MELTED.size - 2)
+        between = layer[:, kind, upper] * (upper + 1 - level) + layer[:, kind, upper + 1] * (level - upper)
+        in_snow = from_db(_SNOW_FALL_STRATIFORM * np.minimum(melted, 0) * air.melting_depth_km)
+        return divide(between, layer[:, kind, -1]) * np.array([in_snow, melted > 0, melted > 0])
+
     def optics(self, sample: Sample, frequency_ghz: float, polarisation: str) -> Optics:
         """What the precipitation and the cloud do to a wave.
 
-        Rain comes from its DSD through scattering. Melting and dry snow follow by :eq:`sim-melting-layer`.
+        Rain comes from its DSD through scattering. Melting and dry snow are factors on that.
         """
         air = self.scenario.air
         height = sample.beams.height_km
@@ -201,13 +223,13 @@ class Scene:
         cold = np.flatnonzero(sample.melted < 1)
         melted = sample.melted[cold]
         convective = sample.convective[cold]
-        # Large wet flakes stand out only while they are small against the wavelength.
-        bell = np.sin(np.pi * np.maximum(melted, 0)) ** 2 * (1 - convective) / (1 + (frequency_ghz / 40) ** 3)
-        fall = _SNOW_FALL_STRATIFORM + convective * (_SNOW_FALL_CONVECTIVE - _SNOW_FALL_STRATIFORM)
-        snow_db = _SNOW_DB * (1 - np.maximum(melted, 0)) + fall * np.minimum(melted, 0) * air.melting_depth_km
-        z[cold] *= from_db(snow_db + (air.bright_band_db - _SNOW_DB / 2) * bell)
-        k[cold] *= (melted > 0) * (1 + 2 * (air.melting_attenuation - 1) * bell)
-        scattering[cold] *= melted > 0
+        over_rain = self._empirical(melted, convective, frequency_ghz)
+        if air.melting_model == "flakes":  # cores hold graupel, and have no such layer
+            of_cores = self._empirical(melted, np.ones(melted.size), frequency_ghz)
+            of_flakes = self._of_flakes(melted, sample.index[cold], frequency_ghz)
+            over_rain = convective * of_cores + (1 - convective) * of_flakes
+        for values, factor in zip((z, k, scattering), over_rain, strict=True):
+            values[cold] *= factor
         kdp[cold] *= np.maximum(melted, 0)
 
         cloud = np.zeros(height.shape)
