@@ -24,6 +24,7 @@ class GateFlag(IntFlag):
     HAIL = 64
     IMPLAUSIBLE = 128
     BLOCKED = 256
+    UNBOUNDED_LOSS = 512
 
 
 class EchoClass(IntEnum):
@@ -136,6 +137,11 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "cloud_path": _quantity("Cloud water along the beam", "kg m-2"),
     "melting_loss": _quantity("Two-way loss in the melting layer beyond that of its rain", "dB"),
     "tau_beyond": _quantity("One-way optical depth of rain past the last gate, in nepers", "1"),
+    "pia_low": _quantity("16th percentile of the ray's whole PIA", "dB"),
+    "pia_high": _quantity("84th percentile of the ray's whole PIA", "dB"),
+    "extinguished_share": _quantity("Share of the rain that may lie in extinguished gates", "1"),
+    "bad_fit_share": _quantity("Share of the rain that lies on rays whose fit failed", "1"),
+    "prior_share": _quantity("Share of the rain that lies behind a loss which only the prior bounds", "1"),
     "chi2": _quantity("Cost of the fit per observation", "1"),
     "information": _quantity("Information that the ray's own Tb added", "bit"),
     "radar_offset": _quantity("By how much the radar reads high", "dB"),

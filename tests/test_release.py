@@ -283,6 +283,7 @@ def test_a_scenario_gives_the_stored_case(release, run, scenario):
 
 
 @pytest.mark.parametrize("plan", ["study.toml", "study-resolved.toml"])
+@pytest.mark.long
 def test_a_study_runs_again_and_scores_at_least_as_well(release, run, plan, monkeypatch):
     if plan == "study-resolved.toml":  # the same study, whose figures the other file draws
         monkeypatch.setattr("rainfuse._report.writing.study_figures", lambda result: [])

@@ -65,7 +65,9 @@ def _fault_of(zdr: FloatArray, dbz: FloatArray, noise_db: FloatArray, clear: Boo
 
 
 def _liquid(melting_layer: MeltingLayer, settings: Settings) -> BoolArray:
-    clear = melting_layer.excess_db < settings.moments.max_bright_band_db
+    """The gates whose whole beam is in rain. A few wet flakes at its edge outweigh the rain's ZDR and phase."""
+    limits = settings.moments
+    clear = (melting_layer.excess_db < limits.max_bright_band_db) & (melting_layer.wetness < limits.max_wetness)
     return ~melting_layer.frozen & ~melting_layer.melting & clear
 
 
@@ -132,7 +134,7 @@ def read_moments(
             notes.append(f"The radar data have no {' or '.join(missing)}; --polarimetric does without.")
         notes += [*polarimetry.notes, *_rhohv_fault(sweep)]
     if settings.use_phidp or (settings.polarimetric and "PHIDP" in sweep.moments):
-        rain = (dbz > _PHASE_DBZ) & screened.pure & ~screened.no_data & ~melting_layer.melting & ~melting_layer.frozen
+        rain = (dbz > _PHASE_DBZ) & screened.pure & ~screened.no_data & _liquid(melting_layer, settings)
         phase = process_phase(sweep, rain, dbz, settings.moments, by_rhohv=settings.polarimetric)
         notes += phase.notes
     return phase, polarimetry, notes

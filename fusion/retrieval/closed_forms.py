@@ -6,7 +6,7 @@ import numpy as np
 
 from fusion.preparing.constraints.phase_shift import phase_depth
 from fusion.retrieval.law_check import law_warning
-from fusion.retrieval.rain_alone import on_rain_alone, without_bright_band
+from fusion.retrieval.rain_alone import on_rain_alone, with_weights, without_bright_band
 from fusion.terms.rays import Profile, Rays
 from radar.correction import depth_of, loss_of, spread_depth
 from radar.forward import two_way_loss_db
@@ -172,9 +172,13 @@ def attenuation(rays: Rays) -> Profile:
 
 def zphi(rays: Rays) -> Profile:
     """As `attenuation`, with the optical depth from the differential phase and not from Tb (Testud et al. 2000)."""
+    plain = rays.settings.plain_forms
+    over_rain: FloatArray | float = 1.0
+    if not plain:
+        rain, melting = without_bright_band(rays)
+        over_rain = 1 + melting
+        rays = with_weights(rain, rain.weights * over_rain)
     assert rays.phase is not None
     tau, error = phase_depth(rays.echo, rays.phase)
-    plain = rays.settings.plain_forms
-    rain = rays if plain else without_bright_band(rays)[0]
-    profile = _attenuation(replace(rain, tau=tau, tau_error=error, flag=np.zeros_like(rays.flag)), 1.0)
+    profile = _attenuation(replace(rays, tau=tau, tau_error=error, flag=np.zeros_like(rays.flag)), over_rain)
     return replace(profile, flag=profile.flag | RayFlag.RADAR_ONLY.value, band_removed=not plain)

@@ -11,6 +11,7 @@ from fusion.preparing.melting_layer.detection import melting_layer_of
 from fusion.preparing.prepare import Prepared
 from fusion.retrieval.ground import ground_rain
 from fusion.retrieval.methods import BUILT_IN, DEFAULT_METHOD, get_method
+from fusion.retrieval.support import rain_shares, share_warnings
 from fusion.terms.rays import Method, Profile, Rays
 from radar.correction import spread_depth
 from radar.forward import two_way_loss_db
@@ -19,7 +20,7 @@ from radar.sweep import ROOT_VARIABLES
 from raincore.arguments import checked
 from raincore.errors import InputError
 from raincore.physics.laws import PowerLaw
-from raincore.units import DB_PER_NEPER, BoolArray, FloatArray, IntArray, divide
+from raincore.units import DB_PER_NEPER, BoolArray, FloatArray, divide
 from raincore.variables import ATTRIBUTES, GateFlag, RayFlag, variable
 
 
@@ -53,15 +54,22 @@ def _added_variable(name: str, values: Any, rays: Rays) -> xr.Variable:
     return xr.Variable((rays.sweep.ray_dim, "range")[: data.ndim], stored, attributes)
 
 
-def _could_hide_rain(rays: Rays, pia: FloatArray, flag: IntArray | int) -> BoolArray:
-    """Judged by the largest attenuation that anything points to, since a method may ignore or limit its own."""
-    alone = np.isnan(rays.tau) | (flag & RayFlag.UNEXPLAINED_TB.value > 0)
+def _behind_loss(rays: Rays, profile: Profile, pia: FloatArray) -> tuple[BoolArray, BoolArray]:
+    """The gates where the loss could hide rain, and those where nothing bounds it.
+
+    Both are judged by the largest attenuation that anything points to, since a method may ignore or limit its own.
+    """
+    limits = rays.settings.limits
+    alone = np.isnan(rays.tau) | (profile.flag & RayFlag.UNEXPLAINED_TB.value > 0)
     tau = np.where(alone, rays.radar_tau, rays.tau)
     loss = np.maximum(pia, two_way_loss_db(spread_depth(rays.weights, tau, rays.laws.k_z.b)))
-    unbounded = np.where(alone, rays.radar_limited, (rays.flag & RayFlag.SATURATED) > 0)
-    hidden = np.fmax(detection_limit_dbz(rays.sweep), rays.sweep.dbz) + rays.gas_db + loss
-    limits = rays.settings.limits
-    return (loss > limits.extinction_pia_db) & ((hidden > limits.hidden_dbz) | unbounded[:, None])
+    dimmed = loss > limits.extinction_pia_db
+    open_ended = dimmed & np.where(alone, rays.radar_limited, (rays.flag & RayFlag.SATURATED) > 0)[:, None]
+    hidden_dbz = np.fmax(detection_limit_dbz(rays.sweep), rays.sweep.dbz) + rays.gas_db + loss
+    could_hide = dimmed & (hidden_dbz > limits.hidden_dbz) | open_ended
+    if "PIA_ERROR" in profile.variables:
+        return could_hide, np.asarray(profile.variables["PIA_ERROR"]) > limits.unbounded_pia_db
+    return could_hide, open_ended
 
 
 def _on_the_ground(
@@ -123,7 +131,8 @@ def retrieve(prepared: Prepared, method: str | Method = DEFAULT_METHOD) -> xr.Da
     corrected = np.where(has_echo, echo.dbz + rays.gas_db + correction, np.nan)
 
     silent = ~has_echo & ~echo.no_data
-    extinguished = silent & ~frozen & _could_hide_rain(rays, pia, profile.flag)
+    could_hide, unbounded = _behind_loss(rays, profile, pia)
+    extinguished = silent & ~frozen & could_hide
     flag = np.zeros(shape, np.int16)
     for bit, gates in [
         (GateFlag.NO_ECHO, silent & ~extinguished),
@@ -137,6 +146,7 @@ def retrieve(prepared: Prepared, method: str | Method = DEFAULT_METHOD) -> xr.Da
             (corrected > rays.settings.hail.flag_dbz) | (rays.polarimetry.hail if rays.polarimetry else False),
         ),
         (GateFlag.IMPLAUSIBLE, rate > limits.implausible_rate_mm_h),
+        (GateFlag.UNBOUNDED_LOSS, has_echo & unbounded),
         (GateFlag.BLOCKED, rays.blockage.lost if rays.blockage else np.False_),
     ]:
         flag |= gates * np.int16(bit)
@@ -177,12 +187,15 @@ def retrieve(prepared: Prepared, method: str | Method = DEFAULT_METHOD) -> xr.Da
         values[name] = np.where(has_echo, extra, np.nan) if name in ("ZDR_CORR", "KDP") else extra
     values |= {k: v for k, v in _on_the_ground(rays, profile, values, unknown, silent).items() if k not in values}
     values["tau_rain"] = np.where(frozen.all(1), np.nan, values["tau_rain"])
+    shares = rain_shares(rays, values["RATE"], flag, values["ray_flag"])
+    values |= shares
+    warnings = [*filter(None, [profile.attributes.get("warning")]), *share_warnings(rays, shares)]
     dims = (rays.sweep.ray_dim, "range")
     result = rays.sweep.dataset(
         {name: v if isinstance(v, xr.Variable) else variable(name, dims[: np.ndim(v)], v) for name, v in values.items()}
     )
     return result.assign_attrs(
-        **profile.attributes,
+        {**profile.attributes} | ({"warning": " ".join(warnings)} if warnings else {}),
         source=rays.sweep.source,
         frequency_ghz=rays.groups.waves[0].frequency_ghz,
         freezing_level_m=round(1e3 * rays.beams.atmosphere.freezing_level_km),

@@ -29,6 +29,13 @@ class MomentSettings(SettingsGroup):
     max_bright_band_db: float = setting(
         0.5, "dB", (0, 20), "A gate with more bright band in its echo does not count as pure rain.", judgement()
     )
+    max_wetness: float = setting(
+        0.02,
+        "",
+        (0, 10),
+        "Nor, for ZDR and phase, does one with more melting snow in its beam. A bright band's peak has about 1.",
+        judgement(),
+    )
     hail_rhohv: float = setting(
         0.96, "", (0, 1), "Echo above hail.polarimetric_dbz is hail if it is less correlated.", judgement()
     )

@@ -12,13 +12,11 @@ from scipy.ndimage import gaussian_filter1d, map_coordinates
 from scipy.special import logsumexp, ndtr, softmax
 
 from radar.vpr.settings import MeltingLayerSettings
+from raincore.physics.melting import DEPTH_KM
 from raincore.units import BoolArray, FloatArray, IntArray, from_db, to_db
 
 # In km, ln km, dB, dB and dB/km; then the melting layer's part of 1 − RHOHV, and the rest of it.
 TOP, LOG_DEPTH, PEAK, STEP, FALL, DIP, DECORRELATION = range(7)
-# The bright band whose wetness peaks at 1. These two define `priors.melting_factor`.
-_REFERENCE_PEAK_DB = 8.0
-_REFERENCE_DEPTH_KM = 0.5
 _LAYER_KM = 0.03  # the step in height, far finer than any bright band
 _LEAST_DB = -45.0  # keeps the factors on Z finite
 _STEPS = 8  # of Gauss-Newton
@@ -295,10 +293,8 @@ def through_beam(estimate: VprEstimate, points: BeamPoints, settings: MeltingLay
     bright, plain, cores, *others = to_db(table[1:])
     variance = likely * ((np.array(others) - bright) ** 2).sum(0) + likely * (1 - likely) * (bright - plain) ** 2
     # Matrosov (2008) gives the layer's whole loss by rain rate alone, and a wide beam cannot tell a deep layer from a
-    # bright one. So the loss grows only slowly with the depth, and not at all with a peak beyond the reference.
-    wetness = (
-        table[0] * likely * min(shape[PEAK] / _REFERENCE_PEAK_DB, 1) * np.sqrt(_REFERENCE_DEPTH_KM / estimate.depth_km)
-    )
+    # bright one. So the loss grows only slowly with the depth.
+    wetness = table[0] * likely * np.sqrt(DEPTH_KM / estimate.depth_km)
     where = [2 * octaves, (points.height_km - heights[0]) / _LAYER_KM]
     columns = (likely * bright + (1 - likely) * plain, np.sqrt(variance), cores, wetness)
     return BeamAveraged(*(map_coordinates(column, where, order=1, mode="nearest") for column in columns))

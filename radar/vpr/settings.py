@@ -72,6 +72,14 @@ class MeltingLayerSettings(SettingsGroup):
         "priors.melting_factor refers to the rain under the layer instead, and serves the methods.",
         tuned("simulated stratiform scenes, together with priors.melting_factor"),
     )
+    loss_follows_peak: float = setting(
+        0.25,
+        "",
+        (0, 1),
+        "The share of a bright band's departure from the usual peak that is laid on its flakes' wetness, and so "
+        "changes their loss. Their density, shape and aggregation change the peak too.",
+        tuned("one simulated scene of cold rain at X band"),
+    )
     column_bright_band_sd: float = setting(
         0.3, "", (0, 2), "Of one column's bright band in dB about the sweep's, relative.", judgement()
     )

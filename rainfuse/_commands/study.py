@@ -47,5 +47,7 @@ def study(
         for (method, status), (n, detail) in zip(failures.index, failures.to_numpy(), strict=True)
     )
     announce(f"Warning: {remark}" for remark in remarks(result))
+    if warned := int((result.scores["warning"] != "").sum()):
+        announce([f"{warned} of {len(result.scores)} results carry a warning. tables.md and scores.csv list them."])
     announce([f"{result.reused} scenes were done already, with the same settings."] * bool(result.reused))
     return result

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from fusion.retrieval.support import SHARES
 from fusion.terms.calibration import Calibration, Interval, Law
 from radar.sweep import sweeps_of
 from raincore.gauges.scores import gauge_scores
@@ -65,6 +66,17 @@ def _describe_classes(sweeps: list[xr.Dataset]) -> str:
     return f"\nEcho: {', '.join(share for share in shares if not share.startswith('0.0%')) or 'none'}."
 
 
+def _describe_shares(sweeps: list[xr.Dataset]) -> str:
+    """How much of the rain the result cannot vouch for."""
+    if not all(name in sweep for sweep in sweeps for name in SHARES):
+        return ""
+    hidden, failed, prior = (max(float(sweep[name]) for sweep in sweeps) for name in SHARES)
+    return (
+        f"\nOf the rain{', at most' * (len(sweeps) > 1)}: {hidden:.0%} extinguished, {failed:.0%} badly fitted, "
+        f"{prior:.0%} behind a loss that only the prior bounds."
+    )
+
+
 def describe_result(result: xr.DataTree) -> str:
     """The size of a result, its extremes, and how many rays carry each flag."""
     if "result" in result:
@@ -76,7 +88,7 @@ def describe_result(result: xr.DataTree) -> str:
     return (
         f"{result.attrs['method']}: {len(sweeps)} sweep{'s' * (len(sweeps) > 1)}, {flags.size} rays; "
         f"PIA up to {pia:.1f} dB, rain up to {rate:.3g} mm/h.\nFlagged rays: {_listed(count_flags(flags))}."
-        f"{_describe_classes(sweeps)}"
+        f"{_describe_classes(sweeps)}{_describe_shares(sweeps)}"
     ) + _describe_faults(sweeps[0], first=len(sweeps) > 1)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fusion.retrieval.support import SHARES
 from rainfuse._report import latex
 from rainfuse._report.gains import group_label, radiometer_gains, with_interval
 from scenarios.studies.statistics import EVERYTHING, StudyResult
@@ -75,13 +76,24 @@ def _gain_tables(gains: pd.DataFrame) -> dict[str, TextTable]:
     }
 
 
+def _warning_tables(scores: pd.DataFrame) -> dict[str, TextTable]:
+    warned = scores[scores["warning"] != ""].groupby(["group", "method"], sort=False)
+    rows = [
+        [group_label(group), method, str(len(part)), *(_number(part[name].mean()) for name in SHARES)]
+        for (group, method), part in warned
+    ]
+    caption = "Scenes with a warning, and the mean shares of their rain in doubt. scores.csv has each warning's text."
+    header = ["Scenes", "Method", "Warned", "Extinguished", "Badly fitted", "Prior alone"]
+    return {"warnings": TextTable(caption, header, rows)} if rows else {}
+
+
 def _by_group(result: StudyResult, figure: str, caption: str) -> TextTable:
     means = result.means(figure).rename(columns=group_label)
     return _from_frame(caption, *(("Scenes", means.T) if means.shape[1] > means.shape[0] else ("Method", means)))
 
 
 def study_tables(result: StudyResult) -> dict[str, TextTable]:
-    """The summary, the rain error and false rain by group, the paired differences, and what the radiometer adds."""
+    """The summary, the rain error and false rain by group, the paired differences, the warnings, and what Tb adds."""
     scores = result.scores
     baseline = result.study.reference
     count = len(scores) // len(result.study.methods)
@@ -94,6 +106,10 @@ def study_tables(result: StudyResult) -> dict[str, TextTable]:
     if unfinished.any():
         rows = [[*row, str(n or "")] for row, n in zip(summary.rows, unfinished, strict=True)]
         summary = TextTable(f"{summary.caption} Unfinished scenes are left out.", [*summary.header, "Unfinished"], rows)
+    warned = (scores["warning"] != "").groupby(scores["method"], sort=False).sum()
+    if warned.any():
+        rows = [[*row, str(n or "")] for row, n in zip(summary.rows, warned, strict=True)]
+        summary = TextTable(f"{summary.caption} Scenes with a warning count.", [*summary.header, "Warned"], rows)
     overall = result.differences[result.differences["group"] == EVERYTHING].set_index(["method", "figure"])
     shown = ("rain_error", "path_error", "pia_rmse_db")
 
@@ -110,5 +126,6 @@ def study_tables(result: StudyResult) -> dict[str, TextTable]:
         "groups": _by_group(result, "rain_error", "Mean rain error by kind of scene."),
         "false rain": _by_group(result, "false_rain", "Mean rain retrieved where none falls, over all true rain."),
         "differences": differences,
+        **_warning_tables(scores),
         **_gain_tables(radiometer_gains(result)),
     }

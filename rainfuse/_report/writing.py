@@ -8,10 +8,11 @@ from pathlib import Path
 
 import xarray as xr
 
+from fusion.retrieval.support import SHARES
 from raincore.io.files import as_csv, write_text
 from raincore.io.writing.cf import write_netcdf
 from raincore.io.writing.staging import Staged, together
-from raincore.variables import provenance
+from raincore.variables import ATTRIBUTES, provenance
 from raincore.version import __version__
 from rainfuse._plots.figures import save
 from rainfuse._plots.style import COLUMN_IN, journal_style
@@ -36,7 +37,7 @@ FILES = (
     "paper.tex",
     "resolved.toml",
 )
-_TABLES_FORMAT = 2  # of the CSV files, in which a swept setting is a column like any swept key
+_TABLES_FORMAT = 3  # of the CSV files; format 2 has no columns for false rain, the shares and the warning
 _LIBRARIES = ("numpy", "scipy", "xarray", "xradar", "rustmatrix", "wradlib", "arm_pyart")
 
 
@@ -58,13 +59,15 @@ def _as_dataset(result: StudyResult, settings: str) -> xr.Dataset:
             "scene",
             column.to_numpy() if column.dtype.kind in "fi" else column.map(str).to_numpy(object),
         )
+    texts = {"status": "Whether the method finished", "warning": "What the result warned of"}
+    shares = {name: ATTRIBUTES[name]["long_name"] for name in SHARES}
     data = {
         name: (
             ("scene", "method_name"),
-            scores[name].to_numpy(object if name == "status" else float).reshape(-1, len(names)),
+            scores[name].to_numpy(object if name in texts else float).reshape(-1, len(names)),
             {"long_name": label},
         )
-        for name, label in {**LABELS, "status": "Whether the method finished"}.items()
+        for name, label in (LABELS | shares | texts).items()
     }
     attributes = {"title": result.study.title, **provenance([]), "study": settings, "versions": _versions()}
     attributes |= {"rainfuse_format": STUDY_FORMAT, "scored_at": result.study.scored_at}

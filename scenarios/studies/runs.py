@@ -13,6 +13,7 @@ from fusion.preparing.melting_layer.volume import with_volumes
 from fusion.preparing.prepare import Prepared
 from fusion.retrieval.methods import is_closed_form
 from fusion.retrieval.result import retrieve
+from fusion.retrieval.support import SHARES
 from fusion.terms.settings import Settings
 from radar.forward import two_way_loss_db
 from radar.io.export import as_tree
@@ -34,6 +35,7 @@ from scenarios.studies.plan import StudyScene, method_name
 from scenarios.studies.variants import StudyMethod, inputs_of, split_variant
 
 CLASSES = {"range": (0, 10, 20, 30, 45, 60, 90, 150, 300), "rate": None, "tau": None}
+_WARNING = "Warning: "
 _LINKS_MISSED = "no link lay on a ray and within range, so none was used. Move them, or widen settings.tolerances."
 
 
@@ -53,6 +55,18 @@ def _radiometer_alone(prepared: Prepared, inputs: Inputs) -> xr.Dataset:
     rate = rate * (beams.range_km <= width)
     fields = {"RATE": rate, "PIA": two_way_loss_db(rays.laws.k_r(np.nan_to_num(rate)) * beams.width_km)}
     return rays.sweep.dataset({name: variable(name, (rays.sweep.ray_dim, "range"), v) for name, v in fields.items()})
+
+
+def _with_all_warnings(result: xr.Dataset, prepared: Prepared) -> xr.Dataset:
+    """The result, with what was warned of before the method in its `warning` too."""
+    before = [note.removeprefix(_WARNING) for note in prepared.notes if note.startswith(_WARNING)]
+    return result.assign_attrs(warning=" ".join([*before, result.attrs.get("warning", "")]).strip())
+
+
+def _support(sweeps: list[xr.Dataset]) -> dict[str, Any]:
+    """What a method's sweeps rest on: the largest of each share, and their warnings."""
+    shares = {name: max(float(sweep.get(name, np.nan)) for sweep in sweeps) for name in SHARES}
+    return shares | {"warning": " ".join(dict.fromkeys(sweep.attrs.get("warning", "") for sweep in sweeps)).strip()}
 
 
 def runner(
@@ -87,7 +101,7 @@ def runner(
         if isinstance(function, str) and function in PEERS:
             function = partial(PEERS[function], seconds=seconds)  # type: ignore[call-arg]
         remark = {"study_remark": _LINKS_MISSED} if links_missed else {}
-        return [retrieve(ready, function).assign_attrs(remark) for ready in sweeps]
+        return [_with_all_warnings(retrieve(ready, function), ready).assign_attrs(remark) for ready in sweeps]
 
     return results
 
@@ -118,6 +132,7 @@ def run_scene(shared: Parcel, item: tuple[Parcel, Path | None]) -> dict[str, Any
         try:
             tree = as_tree(found := results(method), first.site, first.frequency_ghz or np.nan, {})
             row |= score(tree, truth, at=level) | {"detail": found[0].attrs.get("study_remark", "")}
+            row |= _support(found)
             for by, edges in CLASSES.items():
                 table = (
                     score_by(tree, truth, by, edges, at=level).query("gates > 0").assign(method=row["method"], by=by)

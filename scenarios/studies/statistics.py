@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from fusion.retrieval.support import SHARES
 from raincore.errors import InputError
 from raincore.jobs.batches import Workers, run_jobs
 from raincore.jobs.fingerprint import Fingerprints
@@ -31,7 +32,8 @@ class StudyResult:
     """Tidy tables.
 
     Attributes:
-        scores: a row for each scene and method, with its `status`: "ok", "failed" or "hung".
+        scores: a row for each scene and method, with its `status`: "ok", "failed" or "hung"; the shares of the
+            rain that a result cannot vouch for; and its `warning`, if any.
         classes: the same figures in classes of range, rain rate and optical depth.
         differences: each method less the baseline, by group and figure, with 95% paired bootstrap intervals.
         examples: for some scenes, a file with the first sweep's truth and results.
@@ -147,9 +149,8 @@ def run_study(study: Study, work: Path, workers: Workers) -> StudyResult:
         labels: dict[str, object] = {"group": _group(scene), "scenario": scene.name}
         labels |= {key: label(scene.swept.get(key)) for key in study.sweep} | {"seed": scene.seed}
         lost = [{"method": name, "status": "failed", "detail": result.get("error")} for name in study.names]
-        scores += [
-            labels | dict.fromkeys(["method", "status", *FIGURES], np.nan) | row for row in result.get("scores", lost)
-        ]
+        empty = dict.fromkeys(["method", "status", *FIGURES, "detail", *SHARES], np.nan) | {"warning": ""}
+        scores += [labels | empty | row for row in result.get("scores", lost)]
         classes += [labels | {"method": row["method"], "by": row["by"]} | row for row in result.get("classes", [])]
     table = pd.DataFrame(scores).astype({"seed": "Int64"})
     examples = {_group(scenes[i]): Path(*results[i]["wrote"]) for i in shown.values() if "error" not in results[i]}

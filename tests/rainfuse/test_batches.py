@@ -42,6 +42,7 @@ def cluster():
         yield rf.Workers(scheduler=running.scheduler_address)
 
 
+@pytest.mark.long
 def test_results_do_not_depend_on_the_workers(archive, cluster, tmp_path):
     files, given = archive
     for name, workers in [("here.nc", HERE), ("there.nc", cluster)]:
@@ -53,6 +54,7 @@ def test_results_do_not_depend_on_the_workers(archive, cluster, tmp_path):
     assert rf.calibrate(files, **given, workers=HERE) == rf.calibrate(files, **given, workers=cluster)
 
 
+@pytest.mark.long
 def test_a_study_on_the_scheduler(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr("rainfuse._report.writing.study_figures", lambda result: [])
     plan = rf.Study(
@@ -147,6 +149,7 @@ def test_moments_in_their_own_files_are_joined_in_a_batch(archive, tmp_path):
     assert (listed["result"].size, listed.attrs["failed"]) == (2, "")
 
 
+@pytest.mark.long
 def test_local_workers_from_a_script_without_a_main_guard(archive, tmp_path):
     files = [str(path) for path in archive[0]]
     script = f"import rainfuse as rf\nlisted = rf.fuse({files}, method='zr', workers=rf.Workers(2), output='out')\n"
@@ -173,6 +176,7 @@ def test_a_folder_reports_its_flags_and_the_scans_without_tb(archive, tmp_path):
     assert "2 of 3 scans have no Tb" in listed.attrs["assumptions"]
 
 
+@pytest.mark.long
 def test_a_scan_given_twice_is_calibrated_once(archive, tmp_path):
     files, given = archive
     once, twice = (rf.calibrate(f, **given) for f in (files, [*files, shutil.copy(files[0], tmp_path)]))

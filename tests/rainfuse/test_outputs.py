@@ -63,6 +63,7 @@ def test_stale_gauges_go_only_if_they_are_ours(tmp_path):
     assert (tmp_path / "gauges.csv").read_text() == "mine"
 
 
+@pytest.mark.long
 def test_a_study_replaces_only_its_own(tmp_path):
     plan = {"scenarios": [rf.Scenario(**SCENARIO)], "seeds": 1, "methods": ["zr"]}
     rf.study(plan, output=tmp_path)

@@ -25,7 +25,7 @@ AWKWARD = "[τ] > 2 & 50% $x_^$ \\input{x} #~| Zürich 北京 ≤ 3° " + "w" * 
 def made_up(methods, groups):
     """Scores in which Tb halves the error of the first group, and changes no other."""
     rows = [
-        {"group": group, "scenario": group, "seed": seed, "method": method, "status": "ok"}
+        {"group": group, "scenario": group, "seed": seed, "method": method, "status": "ok", "warning": ""}
         | dict.fromkeys(FIGURES, (0.4 + 0.02 * seed) / (2 if group == groups[0] and "no-tb" not in method else 1))
         for group in groups
         for seed in range(3)

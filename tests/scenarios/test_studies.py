@@ -76,6 +76,7 @@ def test_users_text_stays_text_and_the_report_stands_alone(folder):
     assert r"\<script\>" in (folder / "out/tables.md").read_text()
 
 
+@pytest.mark.long
 def test_the_resolved_study_repeats_it_and_only_changes_are_run(folder, tmp_path, monkeypatch):
     monkeypatch.setattr("rainfuse._report.writing.study_figures", lambda result: [])
     rf.study(folder / "out/resolved.toml", output=tmp_path)
@@ -129,6 +130,7 @@ def test_peers_agree_with_our_forms_of_the_same_method_in_heavy_rain():
     assert error(zphi_corrected_once, use_phidp=True) == approx(error("zphi"), abs=0.05)
 
 
+@pytest.mark.long
 def test_a_peer_that_hangs_is_cut_off_and_replaced():
     process, dbz = PeerProcess(), np.full((1, 20), 40.0)
     try:

@@ -10,6 +10,7 @@ import numpy as np
 from fusion.preparing.beam_width import BeamWidth
 from fusion.preparing.melting_layer.volume import Volume
 from fusion.terms.melting_layer import MeltingLayer
+from fusion.terms.melting_loss import form_number_of, relative_loss
 from fusion.terms.ray_laws import LawGroups
 from fusion.terms.rays import Rays
 from fusion.terms.settings import Settings
@@ -235,6 +236,9 @@ def find_melting_layer(
     excess_db = np.where(
         melting_layer.frozen | (excess_db > 0), excess_db, excess_db * np.clip(dbz / _DRIZZLE_DBZ, 0, 1)
     )
+    form_number = form_number_of(assumed.loss_follows_peak * (estimate.shape[PEAK] - prior.mean[PEAK]))
+    frequency_ghz = sweep.frequency_ghz or 0.0
+    wetness = wetness * relative_loss(dbz - excess_db, frequency_ghz, frequency_ghz, form_number)
     unmeasured = bool(in_layer and _UNSURE[0] < estimate.probability < _UNSURE[1])
     return replace(
         melting_layer,
@@ -244,4 +248,5 @@ def find_melting_layer(
         unmeasured=unmeasured,
         estimate=estimate,
         beam_width_deg=width_deg,
+        form_number=form_number,
     )

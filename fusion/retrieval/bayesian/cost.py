@@ -99,7 +99,7 @@ def ray_cost(
 
 def sweep_cost(vector: StateVector, sweep_part: FloatArray, of_rays: FloatArray) -> float:
     """The whole cost function, by :eq:`cost-function`, from each ray's."""
-    return float(of_rays.sum() + vector.precision @ (sweep_part - vector.mean) ** 2)
+    return float(of_rays.sum() + vector.precision @ (sweep_part - vector.mean - vector.shift) ** 2)
 
 
 def chi2(vector: StateVector, ray_part: FloatArray, residuals: Sequence[Residual]) -> FloatArray:

@@ -14,6 +14,7 @@ from raincore.variables import variable
 # Of the prior's standard deviation: an unknown is only the prior if it keeps this much of it, and moves by less.
 ONLY_PRIOR = 0.9
 _UNMOVED = 0.5
+_SHIFTED = 0.1  # by the echo alone, which moves nothing without evidence
 
 
 def _channels(fit: Fit) -> list[tuple[Brightness, Residual]]:
@@ -50,7 +51,7 @@ def ray_fields(cells: RangeCells, fit: Fit) -> dict[str, FloatArray]:
         d_tau = path.d_edges[:, -1:] * divide(tau, path.depth.sum(1))[:, None, None]
         d_tau[:, 0, state.index["melting"]] += melting_depth
         fields["tau_beyond"] = main.depth_beyond(path)
-        fields["tau_beyond_error"] = main.beyond_error(fields["tau_beyond_error"])
+        fields["tau_beyond_error"] = np.hypot(fields["tau_beyond_error"], path.terms.storm_sd)
         fields |= {"tb_fitted": residual.predicted[:, 0], "tb_background": main.background_k(path)}
         fields |= {"tau_rain": tau, "tau_rain_error": standard_error(d_tau, fit)[:, 0]}
     return fields
@@ -60,7 +61,7 @@ def is_only_prior(fit: Fit, name: str) -> bool:
     """Whether the sweep has told nothing of one of its unknowns, in the fit or before it."""
     index = fit.vector.sweep_index[name]
     value, sd, prior_sd = fit.sweep_value(name)
-    shown_before = name in fit.vector.measured
+    shown_before = name in fit.vector.measured or abs(fit.vector.shift[index]) > _SHIFTED * prior_sd
     return bool(
         not shown_before and sd > ONLY_PRIOR * prior_sd and abs(value - fit.vector.mean[index]) < _UNMOVED * prior_sd
     )

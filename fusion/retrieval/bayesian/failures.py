@@ -10,12 +10,13 @@ from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.cost import Residual
 from fusion.retrieval.bayesian.observation import Observation
 from fusion.retrieval.bayesian.path import Path, Prediction
+from fusion.retrieval.bayesian.priors import MIN_SD
 from fusion.retrieval.bayesian.shadow import casts_no_shadow, hail_allowance, is_circle
 from fusion.retrieval.bayesian.start import LOG_TAU_RANGE, measured_depth
-from radar.correction import depth_of, loss_of
+from fusion.retrieval.bayesian.unmeasured_loss import LossPosterior
+from radar.correction import loss_of, spread_depth
 from raincore.units import DB_PER_NEPER, BoolArray, FloatArray, divide
 
-_FAINT_TAU = 0.05  # τ is interpolated by its logarithm, and with this added lest one dry neighbour decide
 _OVER_NEIGHBOURS = 2.0  # about 4 dB, which leaves the rain's own changes from ray to ray alone
 
 
@@ -54,28 +55,30 @@ def sweep_weights(path: Path, observed: BoolArray, chi2: FloatArray, excess: Flo
     return observed * np.maximum(1 - np.maximum(by_misfit, np.abs(_departure(path, observed, excess))) ** 2, 0) ** 2
 
 
-class NeighboursDepth(Observation):
-    """What holds τ on a ray that has no observation left: :eq:`neighbours-depth`."""
+def _like_neighbours(tau: FloatArray, sound: BoolArray) -> BoolArray:
+    """Whether each τ lies between those of the nearest `sound` rays on either side."""
+    if not sound.any():
+        return sound
+    sides = np.searchsorted(np.flatnonzero(sound), np.arange(tau.size)) - np.array([[1], [0]])
+    beside = tau[sound].take(sides, mode="wrap")
+    return np.asarray((tau >= beside.min(0)) & (tau <= beside.max(0)))
+
+
+class HeldDepth(Observation):
+    """What holds τ at its posterior's estimate on a ray whose loss is not measured."""
 
     robust = False
     independent = False
 
-    def __init__(self, path: Path, measured_tau: FloatArray, neighbours_tau: FloatArray) -> None:
-        cells = path.terms.cells
-        implied = 2 * cells.beta[:, 0] * path.weights.sum(1)
-        tau = np.minimum(depth_of(implied, cells.rays.beta), neighbours_tau)
-        ratio = loss_of(measured_tau, cells.rays.beta) / np.minimum(implied, 1)
-        factor = cells.rays.settings.solver.fallback_factor
-        borne_out = (ratio > 1 / factor) & (ratio < factor) | (neighbours_tau == measured_tau)
-        tau = np.where(borne_out, measured_tau, tau)
-        tau *= divide(path.depth.sum(1), (path.depth * (1 + path.melting)).sum(1), 1.0)  # the rain's part
-        self.values = np.log(np.clip(tau, *np.exp(LOG_TAU_RANGE)))[:, None]
+    def __init__(self, path: Path, tau: FloatArray) -> None:
+        depth = spread_depth(path.attenuating_weights, tau, path.terms.cells.beta)
+        self.values = np.log(np.clip((depth / (1 + path.melting)).sum(1, keepdims=True), *np.exp(LOG_TAU_RANGE)))
 
     def operator(self, path: Path) -> Prediction:
         return Prediction(path.state["log_tau"], {"log_tau": 1.0})
 
     def errors(self, path: Path) -> FloatArray:
-        return np.full(path.tau.shape, max(np.log(path.terms.cells.rays.settings.solver.fallback_factor), 0.01))
+        return np.full(path.tau.shape, MIN_SD)
 
 
 @dataclass(frozen=True)
@@ -114,20 +117,14 @@ class Failures:
         """The rays that have no observation left."""
         return np.asarray(self.set_aside.all(0))
 
-    def neighbours_depth(self, path: Path) -> FloatArray:
-        """τ between that of the nearest rays on either side that are not given up; the radar's own if there are none.
+    @cached_property
+    def reach_km(self) -> FloatArray:
+        """Per ray, how far out its loss is measured."""
+        return np.where(self.set_aside, 0, [each.reach_km for each in self.observations]).max(0)
 
-        It is as near to the measured one as it can be there, or else interpolated.
-        """
-        cells = path.terms.cells
-        sound = np.flatnonzero(~self.given_up)
-        if not cells.has_echo[sound].any():
-            return cells.rays.radar_tau
-        tau = (path.depth * (1 + path.melting)).sum(1)
-        between = np.exp(between_rays(np.log(tau + _FAINT_TAU), ~self.given_up, cells)) - _FAINT_TAU
-        sides = np.searchsorted(sound, np.arange(tau.size)) - np.array([[1], [0]])
-        beside = tau[sound.take(sides, mode="wrap" if is_circle(cells.rays) else "clip")]
-        return np.clip(np.where(np.isnan(self.measured_tau), between, self.measured_tau), beside.min(0), beside.max(0))
+    def alone(self, cells: RangeCells) -> BoolArray:
+        """The rays with echo whose loss nothing else measures."""
+        return cells.has_echo & (self.reach_km == 0)
 
     def rain_share(self, path: Path) -> FloatArray | float:
         """The share of each cell's echo that attenuates, :eq:`rain-share`."""
@@ -143,12 +140,9 @@ class Failures:
         return least + kept[:, None] * (1 - least)
 
     def limit(self, path: Path) -> FloatArray:
-        """The factor that keeps the loss from diverging in the cells where only the echo tells it: :eq:`echo-limit`."""
+        """The factor that keeps the loss from diverging behind a ray's last phase: :eq:`echo-limit`."""
         cells = path.terms.cells
-        reach_km = [
-            np.where(aside, 0, each.reach_km) for each, aside in zip(self.observations, self.set_aside, strict=True)
-        ]
-        alone = cells.beams.range_km > np.max(reach_km, axis=0)[:, None]
+        alone = (cells.beams.range_km > self.reach_km[:, None]) & (self.reach_km[:, None] > 0)
         depth = path.depth * alone
         rain_part = divide(depth.sum(1), (depth * (1 + path.melting)).sum(1), 1.0)
         before = (path.depth * ~alone).sum(1)
@@ -159,11 +153,16 @@ class Failures:
         wanted = np.where(alone, np.minimum(divide(most * left, implied, 1.0), 1)[:, None], 1.0)
         return np.maximum(wanted, 1e-9)
 
-    def in_use(self, path: Path) -> Iterator[tuple[Observation, BoolArray]]:
-        """Each observation for this state, with the rays on which it takes no part."""
-        yield from zip(self.observations, self.set_aside, strict=True)
-        if self.given_up.any():
-            yield NeighboursDepth(path, self.measured_tau, self.neighbours_depth(path)), ~self.given_up
+    def in_use(self, path: Path, loss: LossPosterior | None) -> Iterator[tuple[Observation, BoolArray]]:
+        """Each observation for this state, with the rays on which it takes no part.
+
+        The posterior of an unmeasured loss stands for the echo and for the priors on τ.
+        """
+        alone = self.alone(path.terms.cells)
+        for each, set_aside in zip(self.observations, self.set_aside, strict=True):
+            yield each, set_aside | alone & (not each.independent or each.measures_path)
+        if loss is not None:
+            yield HeldDepth(path, loss.tau), ~alone
 
     def after(
         self, path: Path, residuals: Sequence[Residual], chi2: FloatArray, excess: FloatArray, tau_change: FloatArray
@@ -181,13 +180,16 @@ class Failures:
         false = casts_no_shadow(path) | (_departure(path, of_loss.any(0), excess + hail_allowance(path)) < -1)
         false &= ~self.false_echo
         failing = (chi2 > solver.max_chi2) | (tau_change >= solver.failed_step)
-        failing &= cells.has_echo & ~self.given_up & ~false
+        failing &= cells.has_echo & ~self.alone(cells) & ~false
         misfits = np.array([divide((each.innovation**2).sum(1), (each.weight > 0).sum(1)) for each in residuals])
         worst = np.arange(len(residuals))[:, None] == misfits.argmax(0)
         independent = np.array([each.independent for each in self.observations])
         outvoted = of_loss.sum(0) > 1  # the echo, by two measures of the loss
         hopeless = worst[~independent].any(0) & ~outvoted | ~(of_loss & ~worst).any(0) | (chi2 <= solver.max_chi2)
         unsettled = (chi2 <= solver.max_chi2) & of_loss.any(0)  # but near what was measured, so it keeps its fit
+        # So does a ray that has followed its measured loss against its echo, if that loss is like its neighbours'.
+        usual = _like_neighbours(path.precipitation_tau, ~failing) | (np.abs(excess) < np.log(solver.fallback_factor))
+        unsettled |= worst[~independent].any(0) & of_loss.any(0) & usual & ~outvoted
         return Failures(
             self.observations,
             self.set_aside | failing & ~unsettled & (worst | hopeless),

@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.cost import Residual, chi2, residual_of
-from fusion.retrieval.bayesian.failures import Failures, between_rays, is_observed, sweep_weights
+from fusion.retrieval.bayesian.failures import Failures, HeldDepth, between_rays, is_observed, sweep_weights
 from fusion.retrieval.bayesian.linear import ChainSystem
 from fusion.retrieval.bayesian.observation import Observation
 from fusion.retrieval.bayesian.path import LaggedTerms, Path, true_dbz_of
 from fusion.retrieval.bayesian.rain_state import RainState
 from fusion.retrieval.bayesian.start import LOG_TAU_RANGE, start_of
 from fusion.retrieval.bayesian.state_vector import StateVector
+from fusion.retrieval.bayesian.unmeasured_loss import LossPosterior, loss_posterior
 from fusion.terms.settings.solver import Solver
-from raincore.units import FloatArray, divide
+from raincore.units import BoolArray, FloatArray, divide
 
 _RIDGE = 1e-6  # keeps the normal equations of a ray without observations solvable
 _ROUNDS = 4  # of fitting and setting aside; what is set aside in one round seldom uncovers more than once
@@ -31,6 +33,7 @@ class Fit:
         with_sweep_part: (ray, parameter, unknown), their covariance with the sweep part.
         failures: the rays whose fit failed, and what was set aside on them.
         sweep_weight: per ray, from 0 to 1, how much it told of the sweep part.
+        unmeasured: the posterior of τ, if some rays have their echo alone. `covariance` holds their τ fixed.
     """
 
     vector: StateVector
@@ -43,6 +46,7 @@ class Fit:
     residuals: list[Residual]
     failures: Failures
     sweep_weight: FloatArray
+    unmeasured: LossPosterior | None
 
     def sweep_value(self, name: str) -> tuple[float, float, float]:
         """An `Unknown`'s value, its standard error, and that of its prior."""
@@ -102,10 +106,11 @@ def _step(
 
     system, alone, _ = solved(weight)
     if sweep_weight.any():
-        of_sweep, _, sweep_step = solved(weight * sweep_weight[:, None])
+        by_observation = np.concatenate([np.full(r.weight.shape[1], r.observation.sweep_weight) for r in residuals])
+        of_sweep, _, sweep_step = solved(weight * sweep_weight[:, None] * by_observation)
         covariance = of_sweep.sweep_covariance
     else:
-        sweep_step = np.maximum(vector.mean, vector.floor) - sweep_part
+        sweep_step = np.maximum(vector.mean + vector.shift, vector.floor) - sweep_part
         covariance = np.diag(1 / vector.precision)
     sweep_step /= max(np.abs(sweep_step / np.maximum(vector.sd, 0.1)).max(), 1)
     ray_step = alone + system.response(sweep_step)
@@ -137,6 +142,7 @@ def _descend(
     sweep_part: FloatArray,
     terms: LaggedTerms,
     failures: Failures,
+    unmeasured: LossPosterior | None,
     gaussian_steps: int,
 ) -> tuple[Fit, FloatArray]:
     """The fit from this state on, and its last step in ln τ."""
@@ -147,7 +153,9 @@ def _descend(
         path = RainState(terms, vector.state(ray_part, sweep_part))
         robust = number >= gaussian_steps
         degrees_of_freedom = cells.errors.degrees_of_freedom if robust else None
-        residuals = [residual_of(each, path, degrees_of_freedom, aside) for each, aside in failures.in_use(path)]
+        residuals = [
+            residual_of(each, path, degrees_of_freedom, aside) for each, aside in failures.in_use(path, unmeasured)
+        ]
         misfit = chi2(vector, ray_part, residuals) * robust
         excess = _excess(path, ray_part, vector)
         weight = sweep_weights(path, is_observed(residuals), misfit, excess) * ~failures.failed
@@ -162,6 +170,9 @@ def _descend(
         ray_part = ray_part + damping * ray_step
         sweep_part = sweep_part + damping * sweep_step
         ray_part[:, log_tau] = np.clip(ray_part[:, log_tau], *LOG_TAU_RANGE)
+        for each in residuals:
+            if isinstance(each.observation, CellObservation):
+                terms = replace(terms, **each.observation.lagged_terms(path, each.predicted, excess))  # type: ignore[arg-type]
         terms = _caught_up(Path(terms, vector.state(ray_part, sweep_part)), failures)
 
     sweep_covariance = vector.redundancy * covariance
@@ -177,8 +188,19 @@ def _descend(
         residuals=residuals,
         failures=failures,
         sweep_weight=weight,
+        unmeasured=unmeasured,
     )
     return fit, tau_change
+
+
+def _sweep_factor(
+    path: Path, vector: StateVector, covariance: FloatArray, alone: BoolArray
+) -> tuple[float, FloatArray]:
+    """The standard error of the sweep's ln ε, and how the sweep part goes with that: :eq:`sweep-factor`."""
+    by_parameter = np.average(path.d_log_total, axis=0, weights=alone * np.minimum(path.weights.sum(1), 1))
+    gradient = by_parameter @ vector.by_sweep_part.mean(0)[: by_parameter.size]
+    variance = float(gradient @ covariance @ gradient)
+    return np.sqrt(variance), vector.sd**2 * gradient / variance
 
 
 def fit_sweep(cells: RangeCells, observations: Sequence[Observation]) -> Fit:
@@ -190,6 +212,7 @@ def fit_sweep(cells: RangeCells, observations: Sequence[Observation]) -> Fit:
     log_tau = vector.ray_index["log_tau"]
     failures = Failures.at_start(observations, Path(terms, vector.state(ray_part, sweep_part)))
     anew = failures.failed
+    covariance = np.diag(vector.sd**2)
     for number in range(_ROUNDS):
         # Rays that have just failed start afresh, from their neighbours' loss.
         path = Path(terms, vector.state(ray_part, sweep_part))
@@ -198,16 +221,29 @@ def fit_sweep(cells: RangeCells, observations: Sequence[Observation]) -> Fit:
         ray_part = np.where(anew[:, None], 0.0, ray_part)
         ray_part[anew, log_tau] = np.log(np.clip(tau[anew], *np.exp(LOG_TAU_RANGE)))
         path = Path(terms, vector.state(ray_part, sweep_part))
-        terms = _caught_up(path, failures) if anew.any() else replace(terms, limit=failures.limit(path))
 
-        gaussian_steps = 0 if number else cells.rays.settings.solver.gaussian_steps  # later rounds start near their end
-        fit, tau_change = _descend(vector, ray_part, sweep_part, terms, failures, gaussian_steps)
+        alone = failures.alone(cells)
+        partly = alone.any() and (cells.has_echo & ~alone).any()
+        unmeasured = None
+        if alone.any():
+            sd, response = _sweep_factor(path, vector, covariance, alone)
+            unmeasured = loss_posterior(path, observations, alone, failures.false_echo, sd)
+            if number == int(partly):
+                vector.shift = response * unmeasured.log_factor
+                sweep_part = np.maximum(sweep_part + covariance @ (vector.shift / vector.sd**2), vector.floor)
+            ray_part[alone, log_tau] = HeldDepth(path, unmeasured.tau).values[alone, 0]
+            path = Path(terms, vector.state(ray_part, sweep_part))
+        terms = _caught_up(path, failures) if (anew | alone).any() else replace(terms, limit=failures.limit(path))
+
+        gaussian_steps = 0 if number or not failures.reach_km.any() else cells.rays.settings.solver.gaussian_steps
+        fit, tau_change = _descend(vector, ray_part, sweep_part, terms, failures, unmeasured, gaussian_steps)
         misfit = chi2(vector, fit.ray_part, fit.residuals)
         failures = failures.after(fit.path, fit.residuals, misfit, _excess(fit.path, fit.ray_part, vector), tau_change)
         anew = (failures.set_aside != fit.failures.set_aside).any(0) | (failures.false_echo != fit.failures.false_echo)
-        if not anew.any():
+        if not anew.any() and (number or not partly):
             return replace(fit, failures=failures)
         ray_part = fit.ray_part
         sweep_part = fit.sweep_part
+        covariance = fit.sweep_covariance
         terms = fit.path.terms
     return fit

@@ -58,11 +58,6 @@ def _warnings(cells: RangeCells, fit: Fit) -> list[str]:
     """What the fit has found that cannot be right."""
     limits = cells.rays.settings.limits
     warnings = [_NO_BRIGHT_BAND] * cells.bright_band_unmeasured
-    if (share := fit.failures.failed.sum() / max(cells.has_echo.sum(), 1)) > limits.max_bad_fit_share:
-        warnings.append(
-            f"The fit failed on {share:.0%} of the rays with echo, which are flagged bad_fit. Look for false echo, "
-            "and check the instruments' calibration and alignment."
-        )
     offset = fit.sweep_value("zdr_offset")[0] if "zdr_offset" in fit.vector.sweep_index else 0.0
     if abs(offset) > limits.max_zdr_offset_db:
         warnings.append(f"ZDR reads {offset:+.1f} dB off, which was taken out. Check its calibration and its unit.")

@@ -29,6 +29,7 @@ class Observation(ABC):
         measures_path: whether it measures the path's loss apart from the radar, so that a ray with it is not
             flagged `radar_only`.
         independent: False if it only restates the echo or a prior, and so cannot tell of the sweep's unknowns.
+        sweep_weight: below 1 if the rays' values repeat one another more than usual, and so tell less of those.
     """
 
     values: FloatArray
@@ -36,6 +37,7 @@ class Observation(ABC):
     robust = True
     measures_path = False
     independent = True
+    sweep_weight = 1.0
 
     @abstractmethod
     def operator(self, state: RainState) -> ArrayLike | Prediction:

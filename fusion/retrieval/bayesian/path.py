@@ -45,6 +45,7 @@ class LaggedTerms:
         beyond: per ray, the prior's median optical depth of the rain past the last gate.
         rain_share: of each cell's ∫Zm^β dr, the share that attenuates. It is below 1 only in false echo.
         limit: a further factor on it. It is below 1 where an echo alone would make the correction diverge.
+        storm, storm_sd: per ray, the depth of a storm past the last gate that the edge does not show, and its error.
     """
 
     cells: RangeCells
@@ -53,6 +54,8 @@ class LaggedTerms:
     beyond: FloatArray
     rain_share: FloatArray | float = 1.0
     limit: FloatArray | float = 1.0
+    storm: FloatArray | float = 0.0
+    storm_sd: FloatArray | float = 0.0
 
     @cached_property
     def table(self) -> Lookup:
@@ -128,6 +131,22 @@ class Path:
         """w as it would be if all of the echo attenuated, and nothing limited it."""
         attenuating = self.terms.cells.weights * self.terms.rain_share * self.terms.limit
         return self.weights * (self.terms.cells.weights + 1e-9) / (attenuating + 1e-9)
+
+    def melting_at(self, frequency_ghz: float) -> FloatArray:
+        """`melting` at another frequency, by :eq:`cell-extinction`."""
+        cells = self.terms.cells
+        octaves = np.log2(frequency_ghz / cells.frequency_ghz)
+        return self.melting * cells.melting_ratio(frequency_ghz) * np.exp(octaves * self.state["melting_slope"])
+
+    @property
+    def attenuating_weights(self) -> FloatArray:
+        """w for rain and melting snow together, which is a larger α in the melting layer."""
+        return self.weights * (1 + self.melting) * np.exp(-self._log_dimming["melting"]) / self.terms.limit
+
+    @property
+    def precipitation_tau(self) -> FloatArray:
+        """Per ray, the optical depth of rain and melting snow."""
+        return (self.depth * (1 + self.melting)).sum(1)
 
     @property
     def radar_depth(self) -> FloatArray:

@@ -6,6 +6,7 @@ from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.fine import refine
 from fusion.retrieval.bayesian.fit import Fit
 from fusion.retrieval.bayesian.rain_state import rain_per_k_tilt
+from fusion.retrieval.bayesian.unmeasured_loss import pia_db_of
 from radar.forward import two_way_loss_db
 from raincore.geometry import sum_to_centres
 from raincore.units import DB_PER_NEPER, FloatArray, divide
@@ -43,6 +44,16 @@ def path_rain_error(cells: RangeCells, fit: Fit, d_rate: FloatArray, rain: Float
     return np.hypot(standard_error(d_path, fit)[:, 0], unexplained), d_path
 
 
+def _pia_ranges_db(fit: Fit) -> FloatArray:
+    """(2, ray, gate): how far an unmeasured PIA may lie under its estimate, and over it."""
+    rays = fit.path.terms.cells.rays
+    if fit.unmeasured is None:
+        return np.zeros((2, *rays.dbz.shape))
+    loss = fit.unmeasured
+    low, estimate, high = (pia_db_of(fit.path, tau) for tau in (loss.low, loss.tau, loss.high))
+    return np.maximum([estimate - low, high - estimate], 0)
+
+
 def gate_fields(cells: RangeCells, fit: Fit) -> dict[str, FloatArray]:
     """`k`, `correction_db`, and variables of the result: :eq:`gate-rate` with :eq:`rate-interval`."""
     rays = cells.rays
@@ -70,6 +81,10 @@ def gate_fields(cells: RangeCells, fit: Fit) -> dict[str, FloatArray]:
         return everywhere
 
     true_dbz = (cells.gate_dbz + correction)[echo]
+    # Where nothing measures the loss, nothing tells hail from the heaviest rain either.
+    hail = rays.settings.hail
+    maybe_hail_db = np.maximum(true_dbz - hail.rain_cap_dbz, 0) * fit.failures.alone(cells)[ray]
+    true_dbz -= hail.unmeasured_share * maybe_hail_db
     table = tables.at(cells.rows.take(cell), true_dbz)
     d_rate, d_pia = cell_derivatives(fit)
     state_sd = standard_error(d_rate, fit)
@@ -82,18 +97,26 @@ def gate_fields(cells: RangeCells, fit: Fit) -> dict[str, FloatArray]:
     fine_variance = table("rate", "scatter") ** 2 - resolved * table("rate", "slope") ** 2
     failed_sd = fit.failures.failed * np.log(rays.settings.solver.fallback_factor)
     log_sd = np.sqrt(state_sd.take(cell) ** 2 + fine_variance + (dbz_error * table.per_db("rate")) ** 2)
-    log_sd = np.hypot(log_sd, failed_sd[ray])
+    log_sd = np.sqrt(log_sd**2 + failed_sd[ray] ** 2 + (maybe_hail_db / 2 * table.per_db("rate")) ** 2)
     rates = on_gates(median * np.exp(fine_variance / 2))
-    factor = np.exp(np.minimum(log_sd, MAX_LOG_SD))
+    pia_ranges_db = _pia_ranges_db(fit)
+    by_loss = pia_ranges_db[:, echo] * table.per_db("rate")
+    down, up = np.exp(np.minimum(np.hypot(log_sd, by_loss), MAX_LOG_SD))
     path_sd = path_rain_error(cells, fit, d_rate, cells.total(rates * rays.width_km))[0]
+    whole_db = two_way_loss_db(depth)[:, -1]
+    log_pia_sd = np.minimum(divide(pia_sd[:, -1], whole_db), MAX_LOG_SD)
     return fields | {
         "k": depth / rays.width_km,
         "correction_db": correction,
         "RATE": rates,
-        "RATE_LOW": on_gates(median / factor),
-        "RATE_HIGH": on_gates(median * factor),
-        "PIA_ERROR": pia_sd[:, cells.of_gate],
+        "RATE_LOW": on_gates(median / down),
+        "RATE_HIGH": on_gates(median * up),
+        "pia_low": np.maximum(whole_db - pia_ranges_db[0, :, -1], 0) * np.exp(-log_pia_sd),
+        "pia_high": whole_db * np.exp(log_pia_sd) + pia_ranges_db[1, :, -1],
+        "PIA_ERROR": np.hypot(pia_sd[:, cells.of_gate], pia_ranges_db.mean(0)),
         "DM": on_gates(table.value("dm", anomaly), np.nan),
         "NW": on_gates(table.value("nw", anomaly), np.nan),
-        "path_rain_error": np.hypot(path_sd, failed_sd) * (rates @ rays.width_km),
+        "path_rain_error": np.hypot(
+            np.hypot(path_sd, failed_sd) * (rates @ rays.width_km), (rates * on_gates(by_loss.mean(0))) @ rays.width_km
+        ),
     }

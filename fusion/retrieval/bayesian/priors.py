@@ -6,13 +6,20 @@ import numpy as np
 
 from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.state import Parameter, Unknown
-from raincore.geometry import angle_difference_deg
-from raincore.units import DB_PER_NEPER, FloatArray, epoch_seconds
+from raincore.units import DB_PER_NEPER, FloatArray, divide
 
 MIN_SD = 1e-3
 _LEAST_AMOUNT = 0.05  # of a factor that enters by its logarithm
 _NUGGET = 1e-3  # keeps the correlation of close knots invertible
 _MAX_CORRELATION = 0.999  # of two rays, likewise
+
+
+def amount_unknowns(name: str, sweep_sd: float, ray_sd: float) -> list[Unknown | Parameter]:
+    """Of something that absorbs besides the rain: the sweep's factor on the prior's amount, and ln of each ray's."""
+    return [
+        Unknown(name, sweep_sd, mean=1.0, floor=_LEAST_AMOUNT),
+        Parameter(name, amount=name, ray_sd=ray_sd, rivals_rain=True),
+    ]
 
 
 def weather_unknowns(cells: RangeCells) -> list[Unknown | Parameter]:
@@ -30,24 +37,31 @@ def weather_unknowns(cells: RangeCells) -> list[Unknown | Parameter]:
     blockage = cells.rays.blockage
     blocked_sd = np.maximum(blockage.error_db, MIN_SD) if blockage is not None and blockage.error_db.any() else None
     given_back = cells.rays.radome_db / DB_PER_NEPER
+    # The prior's amount is that of a bright band times its probability, which adds a variance of its own.
+    melting_sd = float(
+        np.hypot(priors.melting_sweep_sd, np.sqrt(1 / max(cells.bright_band_probability, _LEAST_AMOUNT) - 1))
+    )
+    melting_over_rain = float(divide((cells.melting * cells.weights).sum(), cells.weights.sum()))
     offset_parts = {"radar_offset": 1.0, "radome": -2 * DB_PER_NEPER, "radome_given_back": 1.0}
     return [
         *(Parameter(f"anomaly_{knot}", ray_sd=np.inf) for knot in range(cells.knots)),  # their prior is `SmoothPrior`
         Unknown("event_anomaly", event_sd, tables.law.event_anomaly),
         Parameter("anomaly", {"event_anomaly": 1.0}, ray_sd=fine_sd),
         Parameter("log_tau", ray_sd=np.inf),
-        Unknown("cloud", priors.cloud_sweep_sd, mean=1.0, floor=_LEAST_AMOUNT),
-        Parameter("cloud", amount="cloud", ray_sd=priors.cloud_ray_sd, rivals_rain=True),
-        Unknown("melting", priors.melting_sweep_sd, mean=1.0, floor=_LEAST_AMOUNT),
-        Parameter("melting", amount="melting", ray_sd=priors.melting_ray_sd, rivals_rain=True),
+        *amount_unknowns("cloud", priors.cloud_sweep_sd, priors.cloud_ray_sd),
+        *amount_unknowns("melting", melting_sd, priors.melting_ray_sd),
         Unknown("radar_offset", offset_sd_db, offset_db),
         Unknown("radome", priors.radome_sd_db / DB_PER_NEPER, given_back, floor=0.0),  # a one-way optical depth
         Unknown("radome_given_back", MIN_SD, given_back * 2 * DB_PER_NEPER),
         Parameter("offset", offset_parts, ray_sd=blocked_sd, linear=True),
         Unknown("anomaly_tilt", event_sd * (priors.dsd_tilt_with_zdr if tables.by_zdr else 1), tables.law.anomaly_tilt),
         Unknown("k_gain", priors.scattering_table_sd),
+        Unknown("misplaced", priors.misplaced_share * melting_sd * melting_over_rain),
+        Parameter("k_gain", {"k_gain": 1.0, "misplaced": 1.0}),
         Unknown("k_tilt", priors.scattering_table_sd),
-        Parameter("beyond", ray_sd=priors.beyond_sd),  # ln of a factor on `LaggedTerms.beyond`
+        Unknown("melting_slope", priors.melting_slope_sd),
+        Unknown("beyond", priors.beyond_sweep_sd),
+        Parameter("beyond", {"beyond": 1.0}, ray_sd=priors.beyond_sd),  # ln of a factor on `LaggedTerms.beyond`
     ]
 
 
@@ -65,13 +79,10 @@ class SmoothPrior:
 
     @classmethod
     def of(cls, cells: RangeCells) -> "SmoothPrior":
-        sweep = cells.rays.sweep
         priors = cells.priors
         along = np.exp(-np.abs(cells.knots_km[:, None] - cells.knots_km) / priors.correlation_km)
         precision = np.linalg.inv(along + _NUGGET * np.eye(cells.knots)) / max(cells.tables.smooth_share, MIN_SD**2)
-        turn = angle_difference_deg(sweep.azimuth[1:], sweep.azimuth[:-1]) * np.cos(np.radians(sweep.elevation[1:]))
-        apart_km = np.radians(np.hypot(turn, np.diff(sweep.elevation))) * cells.knots_km[-1] / 2
-        apart_km = np.hypot(apart_km, priors.advection_km_s * np.nan_to_num(np.diff(epoch_seconds(sweep.time))))
+        apart_km = cells.ray_distances_km(cells.knots_km[-1] / 2)
         if apart_km.size:  # closer rays bring no more evidence: they share their fine DSD, cloud and rain beyond
             precision *= max(priors.distinct_rays_km / max(float(np.median(apart_km)), 1e-3), 1.0)
         return cls(precision, np.minimum(np.exp(-apart_km / priors.correlation_km), _MAX_CORRELATION))

@@ -86,7 +86,9 @@ class RainState(Path):
     def attenuation_db_km(self, frequency_ghz: float, polarisation: str = "H") -> FloatArray:
         """The one-way specific attenuation by rain, melting snow and cloud at any wave, in dB/km; without gases."""
         cells = self.terms.cells
-        rain = self.gate_depth * np.exp(self._log_ratio("k", frequency_ghz, polarisation))
+        log_ratio = self._log_ratio("k", frequency_ghz, polarisation)
+        over_rain = (1 + self.melting_at(frequency_ghz)) / (1 + self.melting)
+        rain = self.gate_depth * over_rain[:, cells.of_gate] * np.exp(log_ratio)
         cloud = self._on_gates(cells.cloud_depth_at(frequency_ghz) * np.exp(self.state["cloud"]))
         return DB_PER_NEPER * (rain + cloud) / cells.rays.width_km
 

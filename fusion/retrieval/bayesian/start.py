@@ -1,7 +1,4 @@
-"""Where the fit starts.
-
-A warm Tb may come from small drops or from rain past the last gate; the split weighs both.
-"""
+"""Where the fit starts."""
 
 from collections.abc import Sequence
 
@@ -13,12 +10,10 @@ from fusion.retrieval.bayesian.path import LaggedTerms, true_dbz_of
 from fusion.retrieval.bayesian.priors import SmoothPrior, weather_unknowns
 from fusion.retrieval.bayesian.state_vector import StateVector
 from radar.correction import loss_of, spread_depth
-from raincore.units import FloatArray, divide, to_db
+from raincore.units import FloatArray, to_db
 
 LOG_TAU_RANGE = (-25.0, 2.5)  # beyond 12 Np nothing is measured, and the closed form loses its precision
-# The start need only be near enough for the linearisation; the fit may go further.
-_MAX_FACTOR_BEYOND = 30.0
-_MAX_OFFSET_DB = 8.0
+_MAX_OFFSET_DB = 8.0  # the start need only be near enough for the linearisation; the fit may go further
 
 
 def measured_depth(observations: Sequence[Observation]) -> FloatArray:
@@ -34,17 +29,10 @@ def _first_guess(cells: RangeCells, observations: Sequence[Observation]) -> tupl
     rays = cells.rays
     measured = measured_depth(observations)
     known = np.isfinite(measured) & cells.has_echo
-    ratio = np.median(rays.radar_loss[known] / loss_of(measured, rays.beta)[known]) if known.any() else 1.0
     tau = np.where(known, measured, rays.radar_tau)
+    known &= np.any([each.reach_km > 0 for each in observations], axis=0)
+    ratio = np.median(rays.radar_loss[known] / loss_of(measured, rays.beta)[known]) if known.any() else 1.0
     return np.clip(tau, *np.exp(LOG_TAU_RANGE)), float(to_db(ratio) / np.median(rays.beta)) if known.any() else None
-
-
-def _log_factor_beyond(cells: RangeCells, beyond: FloatArray) -> FloatArray:
-    """ln of the factor on the rain `beyond`, where the split of Tb asks for more of it than the edge suggests."""
-    if not cells.rays.channels:
-        return np.zeros(beyond.size)
-    asked = np.nan_to_num(cells.split.beyond - cells.split.storm)
-    return np.log(np.clip(divide(asked, beyond), 1, _MAX_FACTOR_BEYOND))
 
 
 def start_of(
@@ -59,7 +47,6 @@ def start_of(
     vector = StateVector(declared, SmoothPrior.of(cells), cells.errors.independent_rays)
     ray_part = np.zeros(vector.ray_sd.shape)
     ray_part[:, vector.ray_index["log_tau"]] = np.log(tau)
-    ray_part[:, vector.ray_index["beyond"]] = _log_factor_beyond(cells, beyond)
     sweep_part = vector.start.copy()
     if cells.rays.calibration is None and offset_db is not None:
         sweep_part[vector.sweep_index["radar_offset"]] = np.clip(offset_db, -_MAX_OFFSET_DB, _MAX_OFFSET_DB)

@@ -45,6 +45,7 @@ class StateVector:
         rays, knots, _ = blocks[0].shape
 
         self.mean = np.array([item.mean for item in of_sweep])
+        self.shift: FloatArray = 0 * self.mean  # of the mean, by what the echo alone has shown: :eq:`sweep-factor`
         self.floor = np.array([item.floor for item in of_sweep])
         self.start = np.array([item.mean if item.start is None else item.start for item in of_sweep])
         self.sd = np.maximum([item.sd for item in of_sweep], MIN_SD)
@@ -53,10 +54,10 @@ class StateVector:
         self.measured = {item.name for item in of_sweep if item.measured}
         self.precision = self.redundancy * (self.firmness / self.sd) ** 2
 
-        self._by_sweep_part = np.zeros((rays, len(self._parameters), len(of_sweep)))
+        self.by_sweep_part = np.zeros((rays, len(self._parameters), len(of_sweep)))
         for row, parameter in enumerate(self._parameters):
             for name, factor in parameter.sweep_part.items():
-                self._by_sweep_part[:, row, self.sweep_index[name]] = factor
+                self.by_sweep_part[:, row, self.sweep_index[name]] = factor
         self._ray_rows = [self.index[item.name] for item in of_rays]
         self.nonlinear = np.array([not item.linear for item in of_rays])
         self.ray_sd = np.column_stack([np.full(rays, item.ray_sd) for item in of_rays])
@@ -65,7 +66,7 @@ class StateVector:
 
     def state(self, ray_part: FloatArray, sweep_part: FloatArray) -> State:
         """Each ray's parameters for the operators, by :eq:`ray-parameters`."""
-        values = self._by_sweep_part @ sweep_part
+        values = self.by_sweep_part @ sweep_part
         values[:, self._ray_rows] += ray_part
         for row, item in enumerate(self._parameters):
             if item.amount is not None:
@@ -80,9 +81,9 @@ class StateVector:
         that explains any misfit.
         """
         count = len(self._ray_rows)
-        by_ray_part = np.zeros((*self._by_sweep_part.shape[:2], count))
+        by_ray_part = np.zeros((*self.by_sweep_part.shape[:2], count))
         by_ray_part[:, self._ray_rows, np.arange(count)] = 1.0
-        by_sweep_part = self._by_sweep_part.copy()
+        by_sweep_part = self.by_sweep_part.copy()
         for row, item in enumerate(self._parameters):
             if item.amount is not None:
                 column = self.sweep_index[item.amount]
@@ -97,4 +98,4 @@ class StateVector:
         gradient = -self.diagonal @ vectors
         gradient[1:] -= self.below @ vectors[:-1]
         gradient[:-1] -= self.below @ vectors[1:]
-        return gradient[..., 0], (self.mean - sweep_part) * self.precision
+        return gradient[..., 0], (self.mean + self.shift - sweep_part) * self.precision

@@ -18,6 +18,7 @@ from fusion.terms.settings.path_constraint import PathConstraintSettings
 from fusion.terms.settings.priors import Priors
 from fusion.terms.settings.solver import Solver
 from fusion.terms.settings.tolerances import Tolerances
+from fusion.terms.settings.unmeasured_loss import UnmeasuredLoss
 from radar.correction import CorrectionLimits
 from radar.quality.screening import Screening
 from radar.sweep import BEAM_WIDTHS_DEG
@@ -88,6 +89,7 @@ class Settings(SettingsGroup):
     noise: NoiseSettings = field(default_factory=NoiseSettings)
     alignment: AlignmentSettings = field(default_factory=AlignmentSettings)
     correction: CorrectionLimits = field(default_factory=CorrectionLimits)
+    unmeasured_loss: UnmeasuredLoss = field(default_factory=UnmeasuredLoss)
     solver: Solver = field(default_factory=Solver)
     limits: Limits = field(default_factory=Limits)
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)

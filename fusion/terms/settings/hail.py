@@ -1,4 +1,4 @@
-"""The three reflectivities at which hail is allowed for, found and flagged."""
+"""Where hail is allowed for, found and flagged."""
 
 from raincore.settings import SettingsGroup, judgement, setting
 
@@ -10,6 +10,13 @@ class Hail(SettingsGroup):
 
     rain_cap_dbz: float = setting(
         53.0, "dBZ", _DBZ, "The most that the rain among hail is taken to echo.", judgement("a usual hail cap")
+    )
+    unmeasured_share: float = setting(
+        0.5,
+        "",
+        (0, 1),
+        "On a ray whose loss is not measured, the share of the dB over that cap which bayesian takes for hail's.",
+        judgement("even odds"),
     )
     polarimetric_dbz: float = setting(
         52.0, "dBZ", _DBZ, "A stronger echo is hail if its ZDR or RHOHV says so too.", judgement()

@@ -38,8 +38,17 @@ class Limits(SettingsGroup):
         "offset, by more.",
         judgement("light rain has under 1 dB, and insects 3 dB or more"),
     )
-    max_bad_fit_share: float = setting(
-        0.25, "", (0, 1), "A sweep is warned of if the fit fails on a larger share of its rays with echo.", judgement()
+    unbounded_pia_db: float = setting(
+        4.0,
+        "dB",
+        (0, 100),
+        "A gate is flagged unbounded_loss if its PIA has a larger standard error.",
+        judgement("a factor 1.8 in rain"),
     )
+    max_extinguished_share: float = setting(
+        0.1, "", (0, 1), "A sweep is warned of if more of its rain may lie in extinguished gates.", judgement()
+    )
+    max_bad_fit_share: float = setting(0.25, "", (0, 1), "Or on rays whose fit failed.", judgement())
+    max_prior_share: float = setting(0.4, "", (0, 1), "Or in gates that are flagged unbounded_loss.", judgement())
     max_radar_offset_db: float = setting(7.0, "dB", (0, 40), "A larger fitted offset of Z is warned of.", judgement())
     max_zdr_offset_db: float = setting(1.0, "dB", (0, 10), "A larger fitted offset of ZDR is warned of.", judgement())

@@ -18,6 +18,13 @@ class ObservationErrors(SettingsGroup):
         "Towards what a sweep's rays have in common, they count as at most this many independent ones.",
         judgement("they share the operators' errors, which would otherwise overrule every prior"),
     )
+    independent_range_km: float = setting(
+        15.0,
+        "km",
+        (0.01, 100),
+        "ZDR and phase whose mean range is less count as fewer independent rays than that, in proportion.",
+        judgement("that many rays are then one patch of the DSD apart"),
+    )
     min_rays: int = setting(
         8,
         "",

@@ -4,6 +4,7 @@ from raincore.settings import SettingsGroup, judgement, setting, tuned
 
 _POSITIVE = (1e-6, 1e3)
 _LOG_SD = (1e-3, 5.0)
+_ENVELOPE = "random simulated scenes, seeds 0 to 199"
 _STORMS = "simulated storms, seeds 100 to 113"
 
 
@@ -25,12 +26,12 @@ class Priors(SettingsGroup):
     z_noise_db: float = setting(1.0, "dB", (0, 10), "The radar's sampling noise, at most.", judgement())
     cloud_g_m3: float = setting(0.05, "g/m³", _POSITIVE, "The median cloud water inside the echo.", judgement())
     melting_factor: float = setting(
-        8.0,
+        7.0,
         "",
         _POSITIVE,
-        "The median excess attenuation at the peak of a full bright band, over the attenuation of its rain. "
-        "Published losses at X band are up to several times larger.",
-        tuned("one simulated scene of cold stratiform rain at X band"),
+        "The excess attenuation at the peak of a usual bright band, over that of its rain, at 9.4 GHz and 3 mm/h. "
+        "The physics of the flakes scales it to other waves, rains and bright bands.",
+        judgement("what that physics gives, 1.8 km of the rain; Matrosov (2008) has about 2 km"),
     )
     correlation_km: float = setting(
         15.0, "km", _POSITIVE, "The correlation length of the DSD anomaly's smooth part.", judgement()
@@ -45,11 +46,25 @@ class Priors(SettingsGroup):
         0.15, "", (0, 1), "Low cloud outside the echo, over that inside. Used above 20 GHz only.", judgement()
     )
     melting_sweep_sd: float = setting(
-        0.3,
+        0.7,
         "",
         (1e-3, 100),
         "Of a sweep's factor on the melting layer's loss.",
-        judgement("narrower than the loss is known, since a sweep can hardly tell it from the radar's offset"),
+        judgement("models of wet flakes give 0.4 to 4 km of the rain, and Bellon et al. (1997) measured 10"),
+    )
+    misplaced_share: float = setting(
+        0.5,
+        "",
+        (0, 2),
+        "The share of that uncertainty which does not lie where the bright band does, and so passes for rain's loss.",
+        tuned(_ENVELOPE),
+    )
+    melting_slope_sd: float = setting(
+        0.3,
+        "",
+        _LOG_SD,
+        "Of ln of that loss at another frequency than the radar's, for each octave between them.",
+        judgement("mixing rules differ so from X to Ka band"),
     )
     melting_ray_sd: float = setting(
         0.25, "", _LOG_SD, "Of ln of a ray's melting-layer loss, about the sweep's.", judgement()
@@ -63,7 +78,8 @@ class Priors(SettingsGroup):
     )
     max_water_aloft_g_m3: float = setting(0.5, "g/m³", (0, 5), "The upper limit of that water.", judgement())
     coldest_water_c: float = setting(-15.0, "°C", (-40, 0), "No liquid water is colder than this.", judgement())
-    water_aloft_sd: float = setting(1.2, "", _LOG_SD, "Of ln of a ray's water aloft.", judgement())
+    water_aloft_sweep_sd: float = setting(2.0, "", (1e-3, 100), "Of a sweep's factor on that water.", judgement())
+    water_aloft_ray_sd: float = setting(0.6, "", _LOG_SD, "Of ln of a ray's, about the sweep's.", judgement())
     humidity_sd: float = setting(0.15, "", (1e-3, 2), "Of the gases' optical depth, relative.", judgement())
 
     dsd_fine_share: float = setting(
@@ -95,7 +111,7 @@ class Priors(SettingsGroup):
         0.25,
         "",
         (0.18, 0.6),
-        "Of ln of a ray's loss over its echo's, in the split of τ. A sweep refines it.",
+        "Of ln of a ray's loss over its echo's, about the sweep's mean of that.",
         judgement(),
     )
     advection_km_s: float = setting(
@@ -116,6 +132,7 @@ class Priors(SettingsGroup):
         10.0, "km", (0.1, 100), "How far a ray's own rain at the last gate goes on past it.", judgement()
     )
     beyond_sd: float = setting(1.2, "", _LOG_SD, "Of ln of the optical depth of that rain.", tuned(_STORMS))
+    beyond_sweep_sd: float = setting(0.3, "", _LOG_SD, "Of ln of a factor on it that the rays share.", tuned(_ENVELOPE))
     storm_chance: float = setting(
         0.05, "", (0.02, 0.8), "The chance of a storm past the last gate that the echo does not show.", tuned(_STORMS)
     )

@@ -41,7 +41,7 @@ def mixed_rain():
 def melting_layer(settings, sounded=True):
     sweep = mixed_rain()
     layer = find_melting_layer(sweep, beams_of(sweep, replace(COLD, sounded=sounded)), sweep.dbz, settings)
-    return [layer.excess_db, layer.excess_error_db, layer.top_km, layer.estimate.support]
+    return [layer.excess_db, layer.excess_error_db, layer.top_km, layer.estimate.support, layer.wetness]
 
 
 def unsounded(settings):
@@ -56,7 +56,11 @@ def moments_scene():
     dbz = np.where(np.arange(21)[:, None] % 2 * (RANGE_KM < 2), 53.0, 22 + 0 * rhohv)
     sweep = sweep_of(dbz, 1.0, 2.8, RHOHV=rhohv, PHIDP=phase, SNR=20.0, ZDR=dbz / 30)
     layer = find_melting_layer(sweep, beams_of(sweep), sweep.dbz, DEFAULTS)
-    return sweep, screen(sweep, rf.Screening(clutter="none")), replace(layer, excess_db=layer.excess_db + 0.3)
+    return (
+        sweep,
+        screen(sweep, rf.Screening(clutter="none")),
+        replace(layer, excess_db=layer.excess_db + 0.3, wetness=layer.wetness + 0.01),
+    )
 
 
 def moments(settings):
@@ -171,6 +175,7 @@ CHANGES = {
         "melting_layer.min_precipitation_dbz": 60,
         "melting_layer.loss_over_rain_of_equal_echo": 10,
         "melting_layer.column_bright_band_sd": 0.6,
+        "melting_layer.loss_follows_peak": 1,
         "melting_layer.column_snow_sd_db": 3,
         "melting_layer.column_snow_sd_db_km": 3,
         "priors.advection_km_s": 0.05,
@@ -184,6 +189,7 @@ CHANGES = {
         "moments.min_zdr_rhohv": 0.98,
         "moments.max_zdr_elevation_deg": 0.5,
         "moments.max_bright_band_db": 0.2,
+        "moments.max_wetness": 0.005,
         "moments.hail_rhohv": 0.9,
         "moments.hail_zdr_db": 2,
         "hail.polarimetric_dbz": 55,

@@ -11,7 +11,7 @@ import rainfuse as rf
 from tests.fusion.retrieval.bayesian.test_failures import UNSCREENED, even_rain
 from tests.synthetic import AIR
 
-GROUPS = ("priors.", "observation_errors.", "solver.", "limits.", "hail.", "correction.")
+GROUPS = ("priors.", "observation_errors.", "solver.", "limits.", "hail.", "correction.", "unmeasured_loss.")
 # These act while a sweep is prepared, and are tested with that step.
 PREPARING = {"observation_errors.sounding_k", "observation_errors.conversion_unknown_dsd", "hail.polarimetric_dbz"}
 DEFAULTS = {key: value for key, value, _ in rf.Settings().declared()}
@@ -23,14 +23,24 @@ FEW_RAYS = {"observation_errors.min_rays": 1}
 # and what else must be set.
 SPECIAL = {
     "priors.radar_offset_db": (1, "layer", "bayesian", {}),
-    "priors.ray_loss_sd": (0.18, "storm", "attenuation", {}),
+    "priors.ray_loss_sd": (0.6, "storm", "attenuation", {}),
     "priors.distinct_rays_km": (10, "layer", "bayesian", {}),
     "priors.column_elevation_deg": (30, "steep", "bayesian", {}),
     "priors.column_sd": (0.3, "steep", "bayesian", {}),
     "observation_errors.independent_rays": (1, "storm", "bayesian", {}),
     "hail.rain_cap_dbz": (35, "storm", "bayesian", {}),
     "hail.flag_dbz": (35, "storm", "zr", {}),
-    "correction.max_corrected_dbz": (40, "storm", "attenuation", {}),
+    "hail.unmeasured_share": (1, "radar", "bayesian", {"hail.rain_cap_dbz": 40}),
+    "correction.max_corrected_dbz": (40, "radar", "bayesian", {}),
+    "priors.beyond_sweep_sd": (1, "storm", "bayesian", {}),
+    "unmeasured_loss.headroom": (0.3, "radar", "bayesian", {}),
+    "unmeasured_loss.even_spread_db": (10, "radar", "bayesian", {}),
+    "unmeasured_loss.max_odds_without_shadow": (1, "radar", "bayesian", {}),
+    "unmeasured_loss.step_km": (8, "radar", "bayesian", {}),
+    "unmeasured_loss.independent_km": (100, "radar", "bayesian", {}),
+    "limits.unbounded_pia_db": (0, "radar", "bayesian", {}),
+    "limits.max_prior_share": (1, "radar", "bayesian", {"limits.unbounded_pia_db": 0}),
+    "limits.max_extinguished_share": (1, "storm", "attenuation", {}),
     "solver.converged_step": (1, "storm", "bayesian", {"solver.max_steps": 6}),
     "solver.failed_step": (1e-6, "storm", "bayesian", {}),
     "solver.max_chi2": (1, "layer", "bayesian", {}),
@@ -56,10 +66,11 @@ IN_THE_STORM = (
 
 @pytest.fixture(scope="module")
 def scenes():
-    def prepared(preset, changes, **options):
+    def prepared(preset, changes, with_tb=True, **options):
         changes |= {"scan.rays": 12, "radar.gates": 100, "radar.gate_m": 500}
         case = rf.simulate(rf.Scenario(preset=preset).changed(changes))
-        return fusion.prepare(radar.read(case.radar)[0], case.radiometer, case.sounding, rf.Settings(**options))
+        record = case.radiometer if with_tb else None
+        return fusion.prepare(radar.read(case.radar)[0], record, case.sounding, rf.Settings(**options))
 
     layer = {"radiometer.more_channels_ghz": [31.4], "rain.mean_rate": 4, "air.surface_temperature_c": 12}
     return {
@@ -68,6 +79,7 @@ def scenes():
             "stratiform", layer | {"radar.polarimetric": True, "scan.elevation_deg": 3}, polarimetric=True
         ),
         "storm": prepared("squall-line", {"rain.peak_rate": 150, "scan.elevation_deg": 1, "radar.offset_db": 3}),
+        "radar": prepared("squall-line", {"scan.elevation_deg": 1, "radar.offset_db": -1}, with_tb=False),
         "steep": prepared("stratiform", {"scan.elevation_deg": 20, "rain.mean_rate": 25}),
     }
 
@@ -88,5 +100,6 @@ def usual(scenes):
 def test_it_changes_the_result(key, scenes, usual):
     value = QUICK.get(key, DEFAULTS[key])
     place = ("storm", "attenuation") if key.startswith(IN_THE_STORM) else ("layer", "bayesian")
+    place = ("radar", "bayesian") if key.startswith("unmeasured_loss.") else place
     value, scene, method, others = SPECIAL.get(key, (type(value)(value / 2), *place, {}))
     assert not outcome(scenes[scene], method, others | {key: value}).identical(usual(scene, method, *others.items()))

@@ -1,9 +1,9 @@
 """The table of observations. Each kind has a module, and follows `Observation`."""
 
+from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.observation import Observation
 from fusion.retrieval.bayesian.observations.brightness import Brightness
-from fusion.retrieval.bayesian.observations.built_in import CellObservation
 from fusion.retrieval.bayesian.observations.column import SteadyColumn
 from fusion.retrieval.bayesian.observations.echo import EchoLoss, FiniteDepth
 from fusion.retrieval.bayesian.observations.path_loss import PathLoss

@@ -3,20 +3,36 @@
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from fusion.preparing.constraints.optical_depth import CLOUD_DOMINATES_GHZ
+from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
-from fusion.retrieval.bayesian.observations.built_in import CellObservation
 from fusion.retrieval.bayesian.observations.extinction import Extinction, depth_error
 from fusion.retrieval.bayesian.path import LaggedTerms, Path, Prediction
+from fusion.retrieval.bayesian.priors import amount_unknowns
+from fusion.retrieval.bayesian.shadow import hail_allowance
 from fusion.retrieval.bayesian.state import Parameter, Unknown
+from fusion.retrieval.beyond import storm_beyond
+from fusion.terms.rays import Rays
+from radar.correction import depth_of, loss_of
 from radiometer.forward import scattering_deficit_k
 from radiometer.retrieval import MAX_EXCESS_K, SIGNIFICANT
 from raincore.physics.water import cloud_absorption
-from raincore.units import FloatArray, divide, from_db
+from raincore.units import BoolArray, FloatArray, divide, from_db
 from raincore.variables import RayFlag
 
+_SATURATED_K = 5.0  # under the Tb of opaque rain
+_OPAQUE_LOSS = 0.95
+_MAX_LOSS = 0.999
+_BOUND_MARGIN = 2.0  # standard errors: the rays share a bound's error, so one that is nearly met must not count
 _COLDEST_ANTENNA = -0.01  # Np, or 2 K of calibration: an antenna itself can only warm
+
+
+def is_lower_bound(rays: Rays) -> BoolArray:
+    """The rays whose Tb is saturated, and whose echo allows that much loss."""
+    most = rays.settings.solver.max_loss_ratio * rays.radar_loss
+    return (rays.flag & RayFlag.SATURATED > 0) & (loss_of(rays.tau, rays.beta) < most)
 
 
 class Brightness(CellObservation):
@@ -44,8 +60,6 @@ class Brightness(CellObservation):
         self.screen = f"screen_{number}"
         self._wall_k = self.channel.sky.wall_k[:, cells.middles]
         self._transmission = self.channel.sky.transmission[:, cells.middles]
-        self._storm = np.nan_to_num(cells.split.storm)
-        self._storm_rms = np.nan_to_num(cells.split.storm_rms)
         self.values = self._believable_tb()[:, None]
         self.unknowns = [
             Unknown("tb_gain", 1.0),
@@ -53,11 +67,21 @@ class Brightness(CellObservation):
             *self._screen_unknowns(),
         ]
         self._aloft = self._depth_aloft()[:, None]
-        self.unknowns += [Parameter("aloft", ray_sd=cells.priors.water_aloft_sd)] * bool(self._aloft.any())
+        if self._aloft.any():
+            self.unknowns += amount_unknowns(
+                "aloft", cells.priors.water_aloft_sweep_sd, cells.priors.water_aloft_ray_sd
+            )
 
     @classmethod
     def of(cls, cells: RangeCells) -> list[Self]:
         return [cls(cells, number) for number in range(len(cells.rays.channels))]
+
+    @property
+    def reach_km(self) -> FloatArray:
+        """None where Tb saturates long before the echo does, as at a shorter wave."""
+        rays = self.cells.rays
+        early = is_lower_bound(rays) & (loss_of(rays.tau, rays.beta) < _OPAQUE_LOSS)
+        return np.where(early & (self.wave[0] >= rays.channels[0].frequency_ghz), 0.0, super().reach_km)
 
     def _believable_tb(self) -> FloatArray:
         """Tb, with NaN for what rain and cloud cannot explain."""
@@ -109,7 +133,9 @@ class Brightness(CellObservation):
         cells = self.cells
         if not cells.rays.settings.scattering:
             return self._wall_k
-        rain_share = divide(rain, rain * (1 + cells.melting) + cells.cloud_depth_at(self.wave[0]))
+        rain_share = divide(
+            rain, rain * (1 + cells.melting * cells.melting_ratio(self.wave[0])) + cells.cloud_depth_at(self.wave[0])
+        )
         albedo = np.exp(terms.table("albedo", wave=self.wave)) * rain_share
         return self._wall_k - self._transmission * scattering_deficit_k(cells.beams, rain / cells.width_km, albedo)
 
@@ -122,11 +148,33 @@ class Brightness(CellObservation):
 
     def depth_beyond(self, path: Path) -> FloatArray:
         """τ_far of :eq:`depth-beyond`, at the radar's wave."""
-        return path.terms.beyond * np.exp(path.state["beyond"][:, 0]) + self._storm
+        return path.terms.beyond * np.exp(path.state["beyond"][:, 0]) + path.terms.storm
 
-    def beyond_error(self, fitted_error: FloatArray) -> FloatArray:
-        """The standard error of `depth_beyond`, given that of its fitted part."""
-        return np.hypot(fitted_error, np.sqrt(np.maximum(self._storm_rms**2 - self._storm**2, 0)))
+    def loss_likelihood(self, path: Path, depth: FloatArray) -> FloatArray | float:
+        """The chance that a loss, with the cloud and the rain beyond, saturates a main Tb that is saturated."""
+        rays = self.cells.rays
+        if not self.is_main:
+            return 1.0
+        bounded = is_lower_bound(rays)[:, None]
+        others = path.cloud.sum(1, keepdims=True) + path.terms.beyond[:, None] * np.exp(path.state["beyond"])
+        over_bound = np.log((depth.sum(2) + others) / np.where(bounded, rays.tau[:, None], 1.0))
+        return np.where(bounded, ndtr(over_bound / self.cells.priors.ray_loss_sd + _BOUND_MARGIN), 1.0)
+
+    def lagged_terms(self, path: Path, predicted: FloatArray, excess: FloatArray) -> dict[str, FloatArray]:
+        """The main channel renews the storm past the last gate."""
+        if not self.is_main:
+            return {}
+        rays = self.cells.rays
+        wave_tau = depth_error(path, self.wave)[0]
+        to_radar = divide(path.depth.sum(1), wave_tau, 1.0)
+        opaque_k = self._far_k()[:, 0]
+        measured_k, fitted_k = (np.maximum(opaque_k - tb, _SATURATED_K) for tb in (self.values[:, 0], predicted[:, 0]))
+        measured = path.tau[:, 0] + path.terms.storm + to_radar * np.log(fitted_k / measured_k)
+        expected = depth_of(np.minimum(path.loss[:, 0] * np.exp(-excess), _MAX_LOSS), rays.beta)
+        error = np.hypot(to_radar * self.channel.paired.error / measured_k, path.cloud.sum(1))
+        scatter = np.hypot(self.cells.priors.ray_loss_sd, hail_allowance(path))
+        storm, storm_sd = storm_beyond(rays, measured, expected, path.terms.beyond, error, scatter)
+        return {"storm": storm, "storm_sd": storm_sd}
 
     def operator(self, path: Path) -> Prediction:
         terms = path.terms
@@ -154,7 +202,7 @@ class Brightness(CellObservation):
         sky_by_cell = source_k * through - (sky_k - emitted_k)
         by_far = gain * screen * through[:, -1:] * far_deficit_k
         by = {
-            "beyond": by_far * (beyond - to_wave * self._storm[:, None]),
+            "beyond": by_far * to_wave * terms.beyond[:, None] * np.exp(state["beyond"]),
             self.screen: gain * screen * (air_k - sky_k),
             "tb_gain": self.channel.gain_error * signal_k,
         }
@@ -166,8 +214,7 @@ class Brightness(CellObservation):
         sky = self.channel.sky
         model = self.cells.errors
         tau, relative = depth_error(path, self.wave)
-        # A remote chance of a large storm is an outlier, which the fit's Student-t errors allow for already.
-        storm = np.minimum(self._storm_rms, 2 * self._storm) * divide(tau, path.radar_depth.sum(1), 1.0)
+        storm = path.terms.storm_sd * divide(tau, path.depth.sum(1), 1.0)
         from_depth_k = np.hypot(relative * tau, -np.expm1(-storm)) * np.exp(-tau) * (sky.surface_k - sky.tb)
         variance = np.nan_to_num(self.channel.paired.error) ** 2 + model.tb_floor_k**2 + from_depth_k**2
         return np.sqrt(variance + (model.tb_opaque_k * np.expm1(-tau)) ** 2)[:, None]
@@ -177,9 +224,9 @@ class Brightness(CellObservation):
         if not self.is_main:
             return tau
         cells = self.cells
-        split = cells.split
+        rays = cells.rays
         rain_share = divide(cells.weights.sum(1), (cells.weights * (1 + cells.melting)).sum(1), 1.0)
-        return np.where((cells.rays.flag & RayFlag.FAINT > 0) | (split.seen <= 0), np.nan, split.seen * rain_share)
+        return np.where((rays.flag & RayFlag.FAINT > 0) | (rays.tau <= 0), np.nan, rays.tau * rain_share)
 
     def background_k(self, path: Path) -> FloatArray:
         """Tb without rain and cloud."""

@@ -4,8 +4,8 @@ from typing import Self
 
 import numpy as np
 
+from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
-from fusion.retrieval.bayesian.observations.built_in import CellObservation
 from fusion.retrieval.bayesian.path import Path, Prediction, over_cells
 from raincore.units import FloatArray, divide
 
@@ -48,3 +48,8 @@ class SteadyColumn(CellObservation):
 
     def errors(self, path: Path) -> FloatArray:
         return self.cells.priors.column_sd * self._expected
+
+    def loss_likelihood(self, path: Path, depth: FloatArray) -> FloatArray:
+        ratio = divide(depth @ self._top.mT, depth.sum(2, keepdims=True))
+        cost = np.nansum(((ratio / self.values[:, None] - 1) / self.cells.priors.column_sd) ** 2, axis=2)
+        return np.exp(-(cost - cost.min(1, keepdims=True)) / 2)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
-from fusion.retrieval.bayesian.observations.built_in import CellObservation
 from fusion.retrieval.bayesian.path import Path, Prediction
 from fusion.retrieval.bayesian.shadow import hail_allowance
 from raincore.units import FloatArray, divide

@@ -10,7 +10,7 @@ from raincore.units import FloatArray, divide
 class Extinction:
     """Each cell's optical depth at a wave, by :eq:`cell-extinction`: δ = ρ τ_cell (1 + m) + cloud.
 
-    ρ is the rain's extinction at that wave over the radar's, and m the melting layer's excess.
+    ρ is the rain's extinction at that wave over the radar's, and m the melting layer's excess there.
     """
 
     def __init__(self, path: Path, wave: OtherWave) -> None:
@@ -20,14 +20,17 @@ class Extinction:
         self._ratio_slope = table("k", "slope", wave) - table("k", "slope")
         self._ratio = np.exp(self.log_typical_ratio + self._ratio_slope * path.anomaly)
         self._cloud = path.terms.cells.cloud_depth_at(wave[0]) * np.exp(path.state["cloud"])
-        self.depth = self._ratio * path.depth * (1 + path.melting) + self._cloud
+        self._octaves = np.log2(wave[0] / path.terms.cells.frequency_ghz)
+        self._melting = path.melting_at(wave[0])
+        self.depth = self._ratio * path.depth * (1 + self._melting) + self._cloud
 
     def prediction(self, values: FloatArray, by_cell: FloatArray, by: dict[str, FloatArray]) -> Prediction:
         """A prediction whose derivatives by each cell's δ are `by_cell`, of the shape (ray, value, cell)."""
         path = self._path
-        by_depth = by_cell * (self._ratio * (1 + path.melting))[:, None]
-        amounts = {"cloud": self._cloud, "melting": self._ratio * path.depth * path.melting}
+        by_depth = by_cell * (self._ratio * (1 + self._melting))[:, None]
+        amounts = {"cloud": self._cloud, "melting": self._ratio * path.depth * self._melting}
         by = by | {name: over_cells(by_cell, depth) for name, depth in amounts.items()}
+        by["melting_slope"] = self._octaves * by["melting"]
         return Prediction(values, by, by_depth, by_anomaly=by_depth * (path.depth * self._ratio_slope)[:, None])
 
 

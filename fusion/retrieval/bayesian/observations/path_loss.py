@@ -4,8 +4,8 @@ from typing import Self
 
 import numpy as np
 
+from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
-from fusion.retrieval.bayesian.observations.built_in import CellObservation
 from fusion.retrieval.bayesian.observations.extinction import Extinction, depth_error
 from fusion.retrieval.bayesian.path import Path, Prediction, over_cells
 from fusion.terms.rays import PathLosses

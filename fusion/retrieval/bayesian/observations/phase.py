@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 
 from fusion.preparing.constraints.phase_shift import phase_depth
+from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
-from fusion.retrieval.bayesian.observations.built_in import CellObservation
 from fusion.retrieval.bayesian.path import LaggedTerms, Path, Prediction, over_cells
 from fusion.retrieval.bayesian.state import Parameter, Unknown
 from fusion.terms.dsd_prior import BACKSCATTER_FLOOR_DEG
@@ -52,6 +52,7 @@ class PhaseShift(CellObservation):
         self._before = share @ cells.share_before(phase.range_km)
         cell_of = np.minimum(np.searchsorted(cells.width_km.cumsum(), phase.range_km), cells.starts.size - 1)
         self._reach_km = np.where(usable, phase.range_km, 0).max(1)
+        self.count_patches_seen(phase.range_km[usable])
         self._share = share
         self._cell_of = cell_of
         self._depth, self._depth_error = phase_depth(cells.rays.echo, phase)
@@ -59,7 +60,7 @@ class PhaseShift(CellObservation):
             Parameter("phase_start", ray_sd=cells.priors.phase_start_sd_deg, linear=True),
             shape_unknown(cells),
             Unknown("phase_table", cells.priors.scattering_table_sd),
-            Parameter("phase_gain", {"shape": 1.0, "phase_table": 1.0}),
+            Parameter("phase_gain", {"shape": 1.0, "phase_table": 1.0, "misplaced": -1.0}),
             Unknown("phase_tilt", cells.priors.scattering_table_sd),
         ]
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
-from fusion.retrieval.bayesian.observations.built_in import CellObservation
 from fusion.retrieval.bayesian.observations.phase import in_groups, shape_unknown
 from fusion.retrieval.bayesian.path import Path, Prediction, over_cells, true_dbz_of
 from fusion.retrieval.bayesian.state import Parameter, Unknown
@@ -70,6 +70,7 @@ class DifferentialReflectivity(CellObservation):
         super().__init__(cells)
         in_rain = cells.total(moments.rain * 1.0)
         snow = cells.total(moments.snow * 1.0)
+        self.count_patches_seen(cells.rays.range_km[np.nonzero(moments.rain)[1]])
         before = 2 * cells.beta * cells.rays.laws.k_z.a * cells.weights.cumsum(1)
         light = (in_rain > 0) & (cells.dbz < _LIGHT_DBZ) & (before < _LIGHT_LOSS)
         stretches = in_groups((in_rain > 0) & ~light, _POINTS) * (cells.weights * in_rain)[:, None]
@@ -95,7 +96,9 @@ class DifferentialReflectivity(CellObservation):
             shape_unknown(cells),
             Parameter("zdr_gain", {"shape": 1.0}),
             Unknown("zdr_loss", cells.priors.zdr_loss_sweep_sd),
-            Parameter("zdr_loss_gain", {"shape": 1.0, "zdr_loss": 1.0}, ray_sd=cells.priors.zdr_loss_ray_sd),
+            Parameter(
+                "zdr_loss_gain", {"shape": 1.0, "zdr_loss": 1.0, "misplaced": -1.0}, ray_sd=cells.priors.zdr_loss_ray_sd
+            ),
         ]
 
     @classmethod

@@ -101,9 +101,9 @@ def test_phase_alone_corrects_a_miscalibrated_radar():
     case = rf.simulate(CLOSE.changed({"radar.offset_db": -4.0, "rain.mean_rate": 10.0}))
     errors = [
         rf.score(rf.fuse(case.radar, sounding=case.sounding, **options), case.truth)["pia_rmse_db"]
-        for options in [{}, {"use_phidp": True}, {"method": "zphi"}]
+        for options in [{"method": "hitschfeld-bordan"}, {}, {"use_phidp": True}, {"method": "zphi"}]
     ]
-    assert max(errors[1:]) < errors[0] / 2
+    assert max(errors[2:]) < min(errors[0] / 2, errors[1])
 
 
 def test_a_second_longer_wave_sees_through_saturated_rays():
@@ -146,7 +146,10 @@ def test_a_bright_band_that_cannot_be_measured_is_announced():
 
 def test_rain_past_the_last_gate_is_not_put_before_it():
     short = {"radar.gates": 60, "rain.wet_fraction": 0.6, "scan.elevation_deg": 2.0}
-    (out, scores, _), closed = retrieve(short), retrieve(short, method="attenuation")[1]
+    (out, scores, _), closed = (
+        retrieve(short),
+        retrieve(short, method="attenuation", settings=rf.Settings(plain_forms=True))[1],
+    )
     assert out["tau_beyond"].mean() > 0.1
     assert scores["pia_rmse_db"] < closed["pia_rmse_db"] / 2
 

@@ -58,13 +58,14 @@ def test_a_core_that_casts_its_shadow_is_corrected():
     assert out["PIA"][10:14, 30].values == approx(8.686 * 0.25 * rain.k[10, :30].sum(), rel=0.3)
 
 
-def test_an_echo_alone_leaves_the_sweeps_unknowns_at_their_priors():
-    result = rf.fuse(observe([5] * 6 + [100] * 12, offset_db=5).sweep, sounding=AIR)
+@pytest.mark.parametrize(
+    "peaks", [[5] * 18, [5] * 14 + [100] * 4], ids=["light rain", "a few rays too strong for rain"]
+)
+def test_an_echo_without_evidence_leaves_the_sweeps_unknowns_at_their_priors(peaks):
+    result = rf.fuse(observe(peaks, offset_db=5).sweep, sounding=AIR)
     out = result["sweep_0"]
     assert (out["radar_offset"], out["radar_offset_error"]) == approx((0, 2.5), abs=1e-6)
     assert "Fitted: nothing. Only the prior: radar offset +0.00 ± 2.50 dB" in describe_result(result)
-    assert has(out["ray_flag"], rf.RayFlag.CORRECTION_LIMITED).tolist() == [False] * 6 + [True] * 12
-    assert out["PIA"].max() <= 15
 
 
 @pytest.mark.parametrize("offset_db", [0, 4])

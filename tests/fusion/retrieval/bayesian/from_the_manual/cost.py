@@ -43,7 +43,7 @@ def smooth_cost(inputs, rays):
 
 def ray_prior_cost(inputs, ray):
     """The second sum of `ray-cost`, with the priors under `state-vector`."""
-    keys = {"cloud": "cloud_ray_sd", "melting": "melting_ray_sd", "beyond": "beyond_sd", "aloft": "water_aloft_sd"}
+    keys = {"cloud": "cloud_ray_sd", "melting": "melting_ray_sd", "beyond": "beyond_sd", "aloft": "water_aloft_ray_sd"}
     keys |= {"phase_start": "phase_start_sd_deg", "zdr_offset": "zdr_ray_sd_db", "zdr_loss_gain": "zdr_loss_ray_sd"}
     sd = {name: inputs["settings"][f"priors.{key}"] for name, key in keys.items() if name in ray.u}
     sd["anomaly"] = np.sqrt(ray.f_fine / dsd_patches(inputs, ray))
@@ -54,9 +54,13 @@ def sweep_cost(inputs, rays):
     """The second term of `cost-function`, with the priors under `state-vector`."""
     p = {key.removeprefix("priors."): value for key, value in inputs["settings"].items()}
     event = np.sqrt(inputs["event_share"])
+    melting = np.sqrt(p["melting_sweep_sd"] ** 2 + 1 / max(inputs["bright_band_probability"], 0.05) - 1)
+    over_rain = sum(ray.m0 @ ray.I for ray in rays) / sum(ray.I.sum() for ray in rays)
     priors = {"anomaly_tilt": (0, event * (1 if inputs["zdr"] is None else p["dsd_tilt_with_zdr"]))}
     priors |= dict.fromkeys(("k_gain", "k_tilt", "phase_table", "phase_tilt"), (0, p["scattering_table_sd"]))
-    priors |= {"event_anomaly": (0, event), "cloud": (1, p["cloud_sweep_sd"]), "melting": (1, p["melting_sweep_sd"])}
+    priors |= {"event_anomaly": (0, event), "cloud": (1, p["cloud_sweep_sd"]), "melting": (1, melting)}
+    priors |= {"misplaced": (0, p["misplaced_share"] * melting * over_rain), "beyond": (0, p["beyond_sweep_sd"])}
+    priors |= {"melting_slope": (0, p["melting_slope_sd"]), "aloft": (1, p["water_aloft_sweep_sd"])}
     priors |= {"radar_offset": (p["radar_offset_db"], p["radar_offset_sd_db"]), "radome": (0, p["radome_sd_db"] / C)}
     priors |= {f"antenna_{number}": (0, p["antenna_sd"]) for number in range(len(inputs["channels"]))}
     priors |= {"humidity": (0, p["humidity_sd"]), "snow_zdr": (p["snow_zdr_db"], p["snow_zdr_sd_db"])}

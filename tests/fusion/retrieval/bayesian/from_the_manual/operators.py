@@ -58,7 +58,9 @@ def extinction(inputs, ray, wave):
     k = table(inputs, ray, "k", wave)
     rho = np.exp(k.mu - ray.k.mu)
     cloud = ray.cloud_factor * median_cloud(inputs, ray, wave["frequency_ghz"])
-    d = rho * np.exp((k.s - ray.k.s) * ray.x) * ray.tau * (1 + ray.m) + cloud
+    m = ray.m * wave["melting_ratio"][ray.i]
+    m = m * np.exp(ray.v["melting_slope"] * np.log2(wave["frequency_ghz"] / inputs["frequency_ghz"]))
+    d = rho * np.exp((k.s - ray.k.s) * ray.x) * ray.tau * (1 + m) + cloud
     converted = inputs["settings"]["observation_errors.conversion_fitted_dsd"] * ray.tau @ np.log(rho) / ray.tau.sum()
     return rho, d, np.hypot(inputs["settings"]["observation_errors.optical_depth"], converted)
 
@@ -80,7 +82,9 @@ def opaque_tb(inputs, ray, channel, rho):
     wall = channel["wall_k"][ray.i, ray.middle]
     gas = channel["gas_transmission"][ray.i, ray.middle]
     rain = rho * ray.lagged_tau
-    everything = rain * (1 + ray.m0) + median_cloud(inputs, ray, channel["frequency_ghz"])
+    everything = rain * (1 + ray.m0 * channel["melting_ratio"][ray.i]) + median_cloud(
+        inputs, ray, channel["frequency_ghz"]
+    )
     omega = np.exp(table(inputs, ray, "albedo", channel).mu) * divide(rain, everything)
     deficit = scattering_deficit(inputs, ray, channel["air_k"], rain / ray.dr, omega) * inputs["settings"]["scattering"]
     return wall - gas * deficit, wall[-1] - gas[-1] * max(ray.t[-1], 0) / 3
@@ -94,22 +98,22 @@ def antenna_screen(ray, channel, number):
 
 def depth_beyond(inputs, ray, ghz, rho):
     """`depth-beyond`: tau_far."""
-    rain = inputs["lagged_beyond"][ray.i] * np.exp(ray.u["beyond"]) + inputs["storm"][ray.i]
+    rain = inputs["lagged_beyond"][ray.i] * np.exp(ray.v["beyond"] + ray.u["beyond"]) + inputs["storm"][ray.i]
     depth = np.sum(rho * ray.lagged_tau) / ray.lagged_tau.sum() * rain
     if ghz > 20:
         coldest = inputs["settings"]["priors.coldest_water_c"]
         gates = inputs["above_melting_layer"][ray.i] & (inputs["temperature_c"][ray.i] > coldest)
         water = inputs["settings"]["priors.water_aloft_g_m3"] * np.nan_to_num(10 ** (inputs["raw_dbz"][ray.i] / 20))
         water = np.minimum(water, inputs["settings"]["priors.max_water_aloft_g_m3"])
-        depth += kappa(ghz, coldest / 2) * np.sum(gates * water * inputs["echo_width_km"]) * np.exp(ray.u["aloft"])
+        amount = ray.v["aloft"] * np.exp(ray.u["aloft"])
+        depth += kappa(ghz, coldest / 2) * np.sum(gates * water * inputs["echo_width_km"]) * amount
     return depth
 
 
 def tb_error(inputs, ray, channel, rho, eta):
     """`tb-error`: sigma."""
     tau_f = np.sum(rho * ray.tau)
-    storm = min(inputs["storm_rms"][ray.i], 2 * inputs["storm"][ray.i])
-    b_prime = storm * tau_f / np.sum(ray.tau * (1 + ray.m) + ray.cloud)
+    b_prime = inputs["storm_sd"][ray.i] * tau_f / ray.tau.sum()
     contrast = np.exp(-tau_f) * (channel["air_k"] - channel["clear_tb"][ray.i])
     variance = channel["tb_error"][ray.i] ** 2 + inputs["settings"]["observation_errors.tb_floor_k"] ** 2
     variance += (inputs["settings"]["observation_errors.tb_opaque_k"] * (1 - np.exp(-tau_f))) ** 2
@@ -158,7 +162,8 @@ def phase(inputs, ray):
         delta = mean @ (np.exp(back.mu + back.sigma**2 / 2) - 0.5)[cell]
     kdp = table(inputs, ray, "kdp")
     psi = 2 * np.exp(kdp.mu - ray.k.mu)
-    gain = np.exp((kdp.s - ray.k.s) * ray.x + ray.v["shape"] + ray.v["phase_table"] + ray.v["phase_tilt"] * ray.h)
+    phase_gain = ray.v["shape"] + ray.v["phase_table"] - ray.v["misplaced"]
+    gain = np.exp((kdp.s - ray.k.s) * ray.x + phase_gain + ray.v["phase_tilt"] * ray.h)
     predicted = ray.u["phase_start"] + share @ (psi * gain * ray.tau) + delta
     own = mean @ error**2 / member.sum(axis=1) + inputs["settings"]["observation_errors.phase_floor_deg"] ** 2
     own += (inputs["settings"]["observation_errors.backscatter_phase"] * delta) ** 2
@@ -203,7 +208,8 @@ def zdr(inputs, ray):
     dk = table(inputs, ray, "k_difference")
     v_s = ray.v["shape"]
     xi = np.exp(zeta.mu + zeta.s * ray.x + zeta.mu_prime * (ray.true_dbz - ray.lagged_dbz) + zeta.sigma**2 / 2 + v_s)
-    chi = np.exp(dk.mu - ray.k.mu + (dk.s - ray.k.s) * ray.x + v_s + ray.v["zdr_loss"] + ray.u["zdr_loss_gain"])
+    loss_gain = v_s + ray.v["zdr_loss"] - ray.v["misplaced"] + ray.u["zdr_loss_gain"]
+    chi = np.exp(dk.mu - ray.k.mu + (dk.s - ray.k.s) * ray.x + loss_gain)
     y = np.append(a[:7] @ rain.mean, a[7] @ snow.mean)
     intrinsic = np.append(a[:7] @ (xi - 0.1 * np.exp(v_s)), ray.v["snow_zdr"])
     predicted = ray.v["zdr_offset"] + ray.u["zdr_offset"] + intrinsic - g @ (chi * ray.tau)

@@ -116,7 +116,7 @@ def median_cloud(inputs, ray, ghz):
 def cell_weight(ray):
     """`cell-weight`: w_j."""
     from_table = ray.k.mu - ray.beta * np.maximum(ray.lagged_dbz, -60) / C + ray.k.s * ray.x
-    gains = ray.v["k_gain"] + ray.v["k_tilt"] * ray.h - ray.beta * ray.o / C
+    gains = ray.v["k_gain"] + ray.v["misplaced"] + ray.v["k_tilt"] * ray.h - ray.beta * ray.o / C
     before = 2 * ray.beta * sum_to_centre(ray.cloud + ray.m * ray.lagged_tau)
     return (ray.attenuating * ray.I + 1e-9) * np.exp(from_table + gains + before)
 
