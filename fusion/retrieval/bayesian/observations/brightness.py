@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
+from fusion.preparing.calibrated_laws import SAME_FREQUENCY
 from fusion.preparing.constraints.optical_depth import CLOUD_DOMINATES_GHZ
 from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
@@ -78,10 +79,15 @@ class Brightness(CellObservation):
 
     @property
     def reach_km(self) -> FloatArray:
-        """None where Tb saturates long before the echo does, as at a shorter wave."""
+        """None where Tb saturates long before the echo does, at a shorter wave.
+
+        At the radar's own wave, such a flag comes from an uncertain scale of Tb, which the fit allows for.
+        """
         rays = self.cells.rays
         early = is_lower_bound(rays) & (loss_of(rays.tau, rays.beta) < _OPAQUE_LOSS)
-        return np.where(early & (self.wave[0] >= rays.channels[0].frequency_ghz), 0.0, super().reach_km)
+        main_ghz = rays.channels[0].frequency_ghz
+        shorter = self.wave[0] >= main_ghz > (1 + SAME_FREQUENCY) * self.cells.frequency_ghz
+        return np.where(early & shorter, 0.0, super().reach_km)
 
     def _believable_tb(self) -> FloatArray:
         """Tb, with NaN for what rain and cloud cannot explain."""
