@@ -49,7 +49,7 @@ def truth_sets() -> None:
 
 
 def realistic_scenes() -> None:
-    """Each case's law on its measured Z plus the true PIA, over the true rain of unblocked liquid gates, less 1."""
+    """Each law on the measured Z with its losses put back, over the true rain of unblocked liquid gates, less 1."""
     rows = {}
     for case in sorted(path.parent for path in (SHARED / "truth3d").glob("*/truth.nc")):
         truth = xr.load_dataset(case / "truth.nc")
@@ -58,18 +58,17 @@ def realistic_scenes() -> None:
         rate = truth["RATE"].values
         gas_db = fusion.prepare(sweep, None, case / "sounding.csv").rays.gas_db
         gates = (rate > 0.5) & (truth["blocked"].values < 0.05)[:, None] & np.isfinite(dbz)
-        for name, polarimetric in [("Z and Tb", False), ("polarimetric", True)]:
-            dry_day = case / "dry-day.csv" if truth["blocked"].max() > 0.05 else None
-            law = rf.calibrate(case, polarimetric=polarimetric, dry_day=dry_day)
-            bias = [law.z_r.inverse(from_db(z[gates])).sum() / rate[gates].sum() - 1 for z in (dbz, dbz + gas_db)]
-            miss = law.radar_offset_db - truth.attrs["radar_offset_db"]
-            rows[name, case.name] = dict(
-                zip(
-                    ["bias", "with the gases' loss", "offset's miss", "narrowed to"],
-                    [*bias, miss, law.narrowed_to],
-                    strict=True,
-                )
-            )
+        known = {"radar_offset_db": float(truth.attrs["radar_offset_db"]), "radar_offset_error_db": 0.3}
+        dry_day = case / "dry-day.csv" if truth["blocked"].max() > 0.05 else None
+        for name, options in [("Z and Tb", {}), ("offset known", known), ("polarimetric", {"polarimetric": True})]:
+            law = rf.calibrate(case, dry_day=dry_day, **options)
+            bias = [law.z_r.inverse(from_db(z[gates])).sum() / rate[gates].sum() - 1 for z in (dbz + gas_db, dbz)]
+            rows[name, case.name] = {
+                "total's error": bias[0],
+                "without the gases": bias[1],
+                "stated": law.rate_error,
+                "offset's miss": law.radar_offset_db - truth.attrs["radar_offset_db"],
+            }
     table = pd.DataFrame(rows).T.sort_index()
     print(table.round(3).to_string(), "Mean sizes", table.abs().groupby(level=0).mean().round(3).to_string(), sep="\n")
 

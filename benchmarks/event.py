@@ -6,12 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import rainfuse as rf
 from benchmarks.common import SHARED, quiet
+from rainfuse._commands.summary import describe_calibration
 
 EVENT = SHARED / "event"
+DATA = sorted((EVENT / "radar").glob("*.nc")), EVENT / "radiometer.csv"
+COMMON: dict[str, Any] = {"sounding": EVENT / "sounding.csv", "workers": rf.Workers(1)}
 GROUND = ["RATE_GROUND", "RATE_GROUND_LOW", "RATE_GROUND_HIGH"]
 
 
@@ -28,14 +32,28 @@ def scores(total: xr.Dataset, truth: xr.DataArray, wet: xr.DataArray) -> str:
 
 def fused(folder: Path) -> None:
     """Fuse the hour in each way that is not in the folder yet."""
-    data = sorted((EVENT / "radar").glob("*.nc")), EVENT / "radiometer.csv"
-    common: dict[str, Any] = {"sounding": EVENT / "sounding.csv", "workers": rf.Workers(1)}
     if not (folder / "cal.json").exists():
-        rf.calibrate(*data, polarimetric=True, output=folder / "cal.json", **common)
+        rf.calibrate(*DATA, polarimetric=True, output=folder / "cal.json", **COMMON)
     ways = {"plain": {}, "pol": {"polarimetric": True}}
     for name, options in (ways | {"full": {"polarimetric": True, "calibration": folder / "cal.json"}}).items():
         if not (folder / name).exists():
-            rf.fuse(*data, output=folder / name, **common, **options)
+            rf.fuse(*DATA, output=folder / name, **COMMON, **options)
+
+
+def with_gauges(folder: Path, truth: xr.DataArray, wet: xr.DataArray) -> None:
+    """Calibrate from Z, Tb and every second gauge, and verify the hour's total at the others."""
+    readings = pd.read_csv(EVENT / "gauges.csv")
+    print(
+        "\n| Calibrated with | Error | Ratio | Interval covers | No total | At the other gauges |\n" + "|---" * 6 + "|"
+    )
+    for name, half in [("G01, G03, ...", 0), ("G02, G04, ...", 1)]:
+        used = pd.factorize(readings["station"])[0] % 2 == half
+        law = rf.calibrate(*DATA, gauges=readings[used], **COMMON)
+        rf.fuse(*DATA, calibration=law, output=folder / f"gauges-{half}", **COMMON)
+        total = rf.map(folder / f"gauges-{half}", period="1h")
+        ratio = rf.verify(total, gauges=readings[~used]).scores["ratio"].iloc[0]
+        print(f"| {name} | {scores(total, truth, wet)} | {ratio:.3f} |")
+        print(describe_calibration(law), file=sys.stderr)
 
 
 def in_the_beam(path: Path) -> xr.DataTree:
@@ -61,6 +79,7 @@ def main(folder: Path) -> None:
         ("all but calibration and polarimetry", folder / "plain", {}),
     ]:
         print(f"| {step} | {scores(rf.map(results, period='1h', **options), truth, wet)} |")
+    with_gauges(folder, truth, wet)
 
 
 if __name__ == "__main__":

@@ -24,21 +24,21 @@ class DsdAtWave:
     """A climate or a record, at the wave and temperature of the rays at hand."""
 
     tables: dict[str, Relation]
-    event_sd: float  # of x
+    event_sd: FloatArray  # of each mode
     groups: LawGroups
 
     @classmethod
     def of(cls, source: DsdSource, wave: Wave, temperature_c: float, shape: str) -> "DsdAtWave":
         tables = relations(source, wave, temperature_c, shape)
         return cls(
-            tables, ensemble(source).event_share ** 0.5, LawGroups([wave], [temperature_c], np.zeros(1, int), shape)
+            tables, np.sqrt(ensemble(source).sweep_share), LawGroups([wave], [temperature_c], np.zeros(1, int), shape)
         )
 
     def typical(self, name: str, dbz: FloatArray) -> Relation:
         """ln of a property's mean over an event, its change with the event's x, and its scatter between events."""
         at = self.tables[name].at(dbz)
-        within = at.scatter**2 + at.slope**2 * (1 - self.event_sd**2)
-        return Relation(at.mean + within / 2, at.slope, at.scatter * self.event_sd)
+        within = at.scatter**2 + (1 - self.event_sd**2) @ at.slope**2
+        return Relation(at.mean + within / 2, at.slope[0], np.abs(at.slope[1]) * self.event_sd[1])
 
 
 def k_r_errors(
@@ -53,7 +53,7 @@ def k_r_errors(
         return np.log(rate_from_k(np.exp(k.mean + k.slope * x)[None])[0]) - rate.mean - rate.slope * x
 
     bias = error(0.0)
-    spread = np.hypot(error(dsd.event_sd) - error(0.0), k.scatter)
+    spread = np.hypot(error(dsd.event_sd[0]) - error(0.0), k.scatter)
     level = np.sqrt(bias[1] ** 2 + spread[1] ** 2 + model_error**2)
     # Half of the variance is taken to be common to light and heavy rain.
     slope = np.sqrt((bias[2] - bias[0]) ** 2 + (spread[0] ** 2 + spread[2] ** 2) / 2)
@@ -92,7 +92,7 @@ def radar_offset(
     offset = 0.0
     x = 0.0
     for _ in range(8):
-        variance = dsd.event_sd**2
+        variance = dsd.event_sd[0] ** 2
         k = dsd.typical("k", read - offset)
         if ratio is not None:
             own = dsd.typical("k", with_phase - offset)

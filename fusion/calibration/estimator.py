@@ -65,6 +65,11 @@ class Resampling:
         draws = rng.multinomial(count, np.full(count, 1 / count), REPLICATES)
         return cls(np.vstack([np.ones(count, int), draws]), block)
 
+    @classmethod
+    def none(cls, rays: int) -> "Resampling":
+        """The data as they are, without replicates."""
+        return cls(np.ones((1, 1), int), np.zeros(rays, int))
+
     @property
     def blocks(self) -> int:
         return self.draws.shape[1]
@@ -130,30 +135,21 @@ class RainFit:
         self._weights = 1 / (rays["path_rain_error"].to_numpy(float) ** 2 + options.path_rain_error_floor**2)
         self.pivot_dbz = float(np.average(rays["rain_dbz"], weights=self._rain * self._weights))
         self._log_z = (rays["rain_dbz"].to_numpy(float) - self.pivot_dbz) / DB_PER_NEPER
-        self._radar = (
-            rays[RADAR_COLUMNS].to_numpy(float) - EXPONENTS * self.pivot_dbz / DB_PER_NEPER
-        ) @ _TO_POLYNOMIAL.T
-        residual = polyval(start_exponent, self._radar.T) - np.log(self._rain)
+        self._radar = rays[RADAR_COLUMNS].to_numpy(float) - EXPONENTS * self.pivot_dbz / DB_PER_NEPER
+        residual = polyval(start_exponent, _TO_POLYNOMIAL @ self._radar.T) - np.log(self._rain)
         residual -= np.median(residual)
         self._weights *= np.abs(residual) < options.outlier_sigmas * np.hypot(_scatter(residual), self._weights**-0.5)
 
-    def _solve(self, counts: IntArray, free: bool) -> tuple[float, float]:
-        weights = counts * self._weights + 1e-12
-        p = self._start
-        slopes = polyder(self._radar.T)
-        wanted = np.average(self._log_z, weights=weights * self._rain)
-        curvatures = polyder(slopes)
-        for _ in range(5 * free):
-            by_law = weights * np.exp(polyval(p, self._radar.T))
-            log_z = polyval(p, slopes)
-            mean = np.average(log_z, weights=by_law)
-            variance = np.average((log_z - mean) ** 2 + polyval(p, curvatures), weights=by_law)
-            p = float(np.clip(p + np.clip((wanted - mean) / max(variance, 1e-6), -0.15, 0.15), *_EXPONENT_RANGE))
-        return float(np.log(weights @ self._rain / (weights @ np.exp(polyval(p, self._radar.T))))), p
-
     def estimates(self, resampling: Resampling, free: bool) -> FloatArray:
         """(ln R at the pivot, p) for the data and for each replicate. Unless `free`, p stays at its start."""
-        return np.array([self._solve(counts, free) for counts in resampling])
+        terms = (self._weights + 1e-12) * np.array([self._rain, self._rain * self._log_z, *np.exp(self._radar.T)])
+        rain, moment, *radar = np.array([np.bincount(resampling.block, each) for each in terms]) @ resampling.draws.T
+        log_sum = _TO_POLYNOMIAL @ np.log(radar)  # ln Σ w ∫Z^p dr, whose derivative is the law's mean ln Z
+        p = np.full(rain.size, self._start)
+        for _ in range(6 * free):
+            mean, variance = (polyval(p, polyder(log_sum, order), tensor=False) for order in (1, 2))
+            p = np.clip(p + np.clip((moment / rain - mean) / np.maximum(variance, 1e-6), -0.15, 0.15), *_EXPONENT_RANGE)
+        return np.column_stack([np.log(rain) - polyval(p, log_sum, tensor=False), p])
 
 
 def best_prefactor(

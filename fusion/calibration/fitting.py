@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,13 @@ from fusion.calibration.estimator import (
     path_logs,
     robust_mean,
 )
-from fusion.calibration.site import error_over_events, fit_radome, pooled
-from fusion.calibration.summary import EXPONENTS, RADAR_COLUMNS
-from fusion.terms.calibration import Calibration, Part, RadomeLoss
-from fusion.terms.dsd_prior import DsdSource
+from fusion.calibration.other_laws import laws_by_events, laws_by_source
+from fusion.calibration.pooled_law import Observed, PooledLaw
+from fusion.terms.calibration import Calibration, Part
+from fusion.terms.dsd_prior import MEASURED, DsdSource, name_of
 from fusion.terms.settings import Settings
 from fusion.terms.settings.calibration import CalibrationSettings
+from fusion.terms.settings.priors import Priors
 from radar.correction import depth_of, loss_of
 from raincore.errors import InputError, choose, require_within
 from raincore.physics.drops import REFERENCE_AIR_DENSITY
@@ -37,7 +39,7 @@ MIN_BLOCKS_FOR_B = 5
 MIN_SPREAD_DB = 1.5
 # Outside these, the fit of b has failed. The scatter of single gates raises b.
 PLAUSIBLE_B = {"direct": (1.02, 2.3), "bayesian": (1.02, 2.8)}
-_EVENTS_AS_BLOCKS = 8  # enough to resample
+_EVENTS_AS_BLOCKS = 8  # enough for the direct method to resample
 METHODS = ("bayesian", "direct")
 MAX_NARROWED_TO = 0.8  # beyond it, a law is mostly the prior's
 GROUPINGS = ("all", "event", "window", "rain-type")
@@ -45,13 +47,17 @@ GROUPINGS = ("all", "event", "window", "rain-type")
 
 @dataclass(frozen=True)
 class Plan:
-    """How to fit: the DSD assumed, a k-R law if one replaces the settings', and the grouping of rays."""
+    """How to fit: the DSD assumed, a k-R law if one replaces the settings', and the grouping of rays.
 
-    dsd: DsdSource = "global"
+    With `compare`, the laws from each source and from the first events are fitted too.
+    """
+
+    dsd: DsdSource = MEASURED
     k_r: PowerLaw | None = None
     by: str = "all"
     window_hours: float = 6.0
     method: str = "bayesian"
+    compare: bool = True
 
     def __post_init__(self) -> None:
         choose(dict.fromkeys(METHODS), self.method, "method of calibration")
@@ -69,14 +75,27 @@ def _events(rays: pd.DataFrame, options: CalibrationSettings) -> np.ndarray:
     return np.cumsum(np.diff(_hours(rays), prepend=0) > options.event_gap_hours)
 
 
-def _blocks(rays: pd.DataFrame, options: CalibrationSettings) -> np.ndarray:
-    """Labels of rays that share their errors: whole events if there are enough, else sectors in spans of time."""
+def _blocks(rays: pd.DataFrame, options: CalibrationSettings, *, by_event: bool = False) -> np.ndarray:
+    """Labels of rays that share their errors: sectors in spans of time, or `by_event` whole events if many."""
     events = _events(rays, options)
     sector = rays["azimuth"].to_numpy() % 360 // options.block_sector_deg
-    if events[-1] + 1 >= _EVENTS_AS_BLOCKS:
+    if by_event and events[-1] + 1 >= _EVENTS_AS_BLOCKS:
         return events
     minutes = options.block_minutes / (1 if np.ptp(sector) else 3)  # a fixed beam has only time to divide
     return 100 * (60 * _hours(rays) // minutes) + sector
+
+
+def _in_events(observed: Observed, options: CalibrationSettings) -> Observed:
+    """The sweeps in order of time and each once, with their `event` and `block`. A dry one joins the event before."""
+    sweeps = observed.sweeps
+    order = np.argsort(sweeps["time"].to_numpy(), kind="stable")
+    observed = observed[order[~sweeps.duplicated().to_numpy()[order]]]
+    hours = _hours(observed.sweeps)
+    wet = hours[observed.sweeps["rain"] > 0]
+    starts = wet[1:][np.diff(wet) > options.event_gap_hours]
+    event = np.searchsorted(starts, hours, "right")
+    block = (hours - np.append(0.0, starts)[event]) * 60 // options.block_minutes
+    return replace(observed, sweeps=observed.sweeps.assign(event=event, block=block + event * (block.max() + 1)))
 
 
 def _enough(rays: pd.DataFrame, options: CalibrationSettings) -> bool:
@@ -105,30 +124,17 @@ def _about(value: float, error: float) -> tuple[float, float]:
     return value - error, value + error
 
 
-def _inferred(sweeps: pd.DataFrame, options: CalibrationSettings) -> tuple[RadarOffset, float, dict[str, Any]]:
-    """From the Bayesian fits of some sweeps: the radar's offset, the relative error of their rain, further fields."""
-    share = options.systematic_share
-    offset, anomaly, zdr = (pooled(sweeps, name, share) for name in ("radar_offset", "event_anomaly", "zdr_offset"))
-    assert offset is not None
-    assert anomaly is not None
-    wet = sweeps[sweeps["rain"] > 0]
-    error, prior = (float(np.average(wet[name], weights=wet["rain"])) for name in ("rain_error", "prior_error"))
-    more: dict[str, Any] = {"narrowed_to": error / prior}
-    more |= {"zdr_offset_db": zdr[0], "zdr_offset_interval": _about(*zdr)} if zdr else {}
-    found = RadarOffset(offset[0], options.sweep_error_factor * offset[1], anomaly[0], bool(wet["used_phase"].any()))
-    return found, options.sweep_error_factor * error_over_events(error, wet["event"].nunique(), share), more
-
-
 def _fit(
-    rays: pd.DataFrame, sweeps: pd.DataFrame, plan: Plan, wave: Wave, settings: Settings, prior_b: float | None
+    rays: pd.DataFrame, pooled: PooledLaw | None, plan: Plan, wave: Wave, settings: Settings, prior_b: float | None
 ) -> dict[str, Any]:
     """The fields of a `Law`, with `used_phase` beside them. The intervals are from :eq:`z-r-interval`.
 
-    `sweeps` serves the method "bayesian" alone.
+    The direct method has no `pooled` law.
     """
+    rays = _one_exponent(pooled.rays if pooled else rays)
     options = settings.calibration
     rng = np.random.default_rng(0)
-    resampling = Resampling.of(_blocks(rays, options), rng)
+    resampling = Resampling.of(_blocks(rays, options, by_event=pooled is None), rng)
     tilted = Wave(wave.frequency_ghz, wave.polarisation, round(float(rays["elevation"].median()) / 15) * 15.0)
     dsd = DsdAtWave.of(plan.dsd, tilted, float(round(rays["temperature_c"].median())), settings.drop_shape)
     laws = dsd.groups.laws(settings, REFERENCE_AIR_DENSITY)
@@ -136,14 +142,13 @@ def _fit(
 
     beta = float(rays["beta"].median())
     loss = loss_of(rays["tau"], rays["beta"])
-    more = dict[str, Any]()
     error = 2 * beta * (1 - loss) / loss * rays["tau_error"] if plan.method == "direct" else rays["path_rain_error"]
-    log_alpha = robust_mean(np.log(rays["alpha"].to_numpy(float)), error.to_numpy(float), resampling)
-    if plan.method == "direct":
+    drawn = Resampling.none(len(rays)) if pooled else resampling
+    log_alpha = robust_mean(np.log(rays["alpha"].to_numpy(float)), error.to_numpy(float), drawn)
+    if pooled is None:
         offset = radar_offset(rays, dsd, resampling, log_alpha, settings)
-        rain_error = None
     else:
-        offset, rain_error, more = _inferred(sweeps.loc[rays["sweep"].unique()], options)
+        offset = RadarOffset(*pooled.mean_of("radar_offset"), pooled.mean_of("event_anomaly")[0], pooled.used_phase)
     log_alpha = best_prefactor(rays, log_alpha[0], resampling, settings.correction)
 
     fit = PathFit(rays, 1 / prior_b) if plan.method == "direct" else RainFit(rays, 1 / prior_b, options)
@@ -155,13 +160,17 @@ def _fit(
     if held:
         estimates = fit.estimates(resampling, free=False)
 
-    k_r = plan.k_r or (None if settings.k_r == "physics" else laws.k_r)
-    rate_from_k = k_r.inverse if k_r else dsd.groups.rate_from_k(REFERENCE_AIR_DENSITY)
-    level_error, slope_error = k_r_errors(dsd, fit.pivot_dbz - offset.db, rate_from_k, options.attenuation_model_error)
-    slope_error *= options.slope_error_factor_with_zdr if "zdr_offset_db" in more else 1.0
-    systematic = [rain_error or level_error, options.max_b_error / prior_b**2 if held else slope_error]
-    draws = estimates[0] + np.tile(resampling.deviations(estimates), (10, 1))
-    draws += rng.normal(0, systematic, (10 * REPLICATES, 2))
+    if pooled is None:
+        k_r = plan.k_r or (None if settings.k_r == "physics" else laws.k_r)
+        rate_from_k = k_r.inverse if k_r else dsd.groups.rate_from_k(REFERENCE_AIR_DENSITY)
+        errors = k_r_errors(dsd, fit.pivot_dbz - offset.db, rate_from_k, options.attenuation_model_error)
+    else:
+        errors = pooled.total_error, pooled.slope_error
+    systematic = [errors[0], options.max_b_error / prior_b**2 if held else errors[1]]
+    # A pooled law's total is known on its own rain, however that varies from block to block.
+    deviations = resampling.deviations(estimates) * [pooled is None, 1]
+    rate_error = float(np.hypot(errors[0], deviations[:, 0].std()))
+    draws = estimates[0] + np.tile(deviations, (10, 1)) + rng.normal(0, systematic, (10 * REPLICATES, 2))
 
     def a_and_b(level_and_p: FloatArray) -> tuple[FloatArray, FloatArray]:
         b = 1 / np.maximum(level_and_p[..., 1], 0.25)
@@ -177,7 +186,7 @@ def _fit(
         "b_interval": _interval(b_draws),
         "b_held": held,
         "pivot_dbz": fit.pivot_dbz,
-        "rate_error": float(draws[:, 0].std()),
+        "rate_error": rate_error,
         "k_z": {
             "alpha": float(np.exp(log_alpha[0])),
             "beta": beta,
@@ -186,10 +195,11 @@ def _fit(
         "radar_offset_db": offset.db,
         "radar_offset_interval": _about(offset.db, offset.error_db),
         "nw_anomaly": offset.nw_anomaly,
+        "dsd_prior": name_of(plan.dsd),
         "rays_used": len(rays),
         "blocks": resampling.blocks,
         **{key: f"{time.isoformat()}Z" for key, time in [("start", times.min()), ("end", times.max())] if times.size},
-        **more,
+        **(pooled.fields() if pooled else {}),
         "used_phase": offset.used_phase,
     }
 
@@ -216,22 +226,6 @@ def _groups(
                 yield f"window {len(seen)}", rays.iloc[first:last]
 
 
-def _through_dry_radome(
-    rays: pd.DataFrame, sweeps: pd.DataFrame, frequency_ghz: float, options: CalibrationSettings
-) -> tuple[pd.DataFrame, pd.DataFrame, RadomeLoss]:
-    """The rays' Z and the sweeps' offsets with the campaign's radome taken out, in place of each sweep's own."""
-    sweeps = sweeps[~sweeps.duplicated()].sort_values("time", kind="stable")
-    sweeps = sweeps.assign(event=_events(sweeps, options))
-    radome, loss_db = fit_radome(sweeps, frequency_ghz, options)
-    sweeps = sweeps.assign(radar_offset=sweeps["radar_offset"] + 2 * (loss_db - sweeps["radome"]), radome=loss_db)
-    added_db = 2 * sweeps["radome"].loc[rays["sweep"]].to_numpy()
-    factor = np.exp(rays["beta"] * added_db / DB_PER_NEPER)
-    paths = {name: rays[name] + p * added_db / DB_PER_NEPER for name, p in zip(RADAR_COLUMNS, EXPONENTS, strict=True)}
-    paths |= {name: rays[name] + added_db for name in ("dbz", "rain_dbz")}
-    echo = {"alpha": rays["alpha"] / factor, "radar_loss": rays["radar_loss"] * factor}
-    return rays.assign(**paths, **echo), sweeps, radome
-
-
 @dataclass(frozen=True)
 class Fitted:
     """A calibration; the rays used, with both path rains under its law; each sweep's offsets; and notes."""
@@ -242,22 +236,42 @@ class Fitted:
     notes: list[str]
 
 
+def _usable(rays: pd.DataFrame, plan: Plan, options: CalibrationSettings) -> tuple[pd.DataFrame, Counter[str]]:
+    """The rays in order of time, and how many were left out."""
+    if not len(rays):
+        return rays, Counter()
+    repeated = rays.drop(columns="sweep").duplicated()  # a scan given twice would narrow the intervals
+    once = rays[~repeated]
+    strong = _strong(_one_exponent(once), options) if plan.method == "direct" else once
+    return strong.sort_values("time", kind="stable"), Counter(
+        repeated=int(repeated.sum()), faint=len(once) - len(strong)
+    )
+
+
+def _of_rays(observed: Observed, rays: pd.DataFrame) -> Observed:
+    """The sweeps from the first of these rays to the last."""
+    rows = observed.sweeps.index.get_indexer(pd.Index(rays["sweep"]))
+    return observed[np.arange(rows.min(), rows.max() + 1)]
+
+
+def _gauge_notes(observed: Observed, options: CalibrationSettings) -> list[str]:
+    """Which gauges were used. None is refused."""
+    gauges = observed.gauges
+    if gauges is not None and not (gauges.gauge_mm.sum(0) * gauges.radar_mm.sum(0)).any():
+        raise InputError(
+            "No gauge had rain while the lowest beam saw liquid rain over it, through at least three quarters of a "
+            "reading. Check the gauges' places and time zone with rainfuse info, and give sweeps without long gaps."
+        )
+    return gauges.notes(options) if gauges else []
+
+
 def fit_calibration(
-    rays: pd.DataFrame, sweeps: pd.DataFrame, left_out: Counter[str], plan: Plan, wave: Wave, settings: Settings
+    rays: pd.DataFrame, observed: Observed, left_out: Counter[str], plan: Plan, wave: Wave, settings: Settings
 ) -> Fitted:
     """From the summaries of the rays and of the sweeps, which the rays' column `sweep` indexes."""
     options = settings.calibration
-    radome = None
-    if len(rays):
-        repeated = rays.drop(columns="sweep").duplicated()  # a scan given twice would narrow the intervals
-        left_out = left_out + Counter(repeated=int(repeated.sum()))
-        rays = rays[~repeated]
-        if plan.method == "bayesian":
-            rays, sweeps, radome = _through_dry_radome(rays, sweeps, wave.frequency_ghz, options)
-        rays = _one_exponent(rays)
-        strong = (_strong(rays, options) if plan.method == "direct" else rays).sort_values("time", kind="stable")
-        left_out = left_out + Counter(faint=len(rays) - len(strong))
-        rays = strong
+    rays, more_left_out = _usable(rays, plan, options)
+    left_out = left_out + more_left_out
     reasons = {reason: count for reason, count in left_out.items() if count}
     if not _enough(rays, options):
         blocks = np.unique(_blocks(rays, options)).size if len(rays) else 0
@@ -268,10 +282,18 @@ def fit_calibration(
             f"{options.block_sector_deg:g}° or spans of {options.block_minutes:g} minutes, with rain that warms Tb "
             f"by {options.min_tau_sigmas:g} times its error (at X band about 20 mm/h km). Add files with more rain."
         )
-    overall = _fit(rays, sweeps, plan, wave, settings, None)
+    pool = partial(PooledLaw, frequency_ghz=wave.frequency_ghz, settings=settings)
+    pooled = None
     notes = []
+    if plan.method == "bayesian":
+        observed = _in_events(observed, options)
+        pooled = pool(rays, observed)
+        notes += [*_gauge_notes(observed, options), *pooled.conflicts()]
+    overall = _fit(rays, pooled, plan, wave, settings, None)
     parts = []
-    rests_on = f"the DSD of {getattr(plan.dsd, 'source', None) or f'the climate {plan.dsd!r}'}"
+    rests_on = f"the DSD's prior ({name_of(plan.dsd)})"
+    rests_on += ", the stated offset" * (settings.priors.radar_offset_sd_db < Priors().radar_offset_sd_db)
+    rests_on += ", the gauges" * bool(observed.gauges)
     if overall.pop("used_phase"):
         rests_on += ", differential phase and ZDR" if "zdr_offset_db" in overall else ", and differential phase"
     elif settings.use_phidp:
@@ -290,7 +312,7 @@ def fit_calibration(
         if not _enough(group, options):
             notes.append(f"With {len(group)} usable rays, {name} has too little rain for a law of its own.")
             continue
-        fields = _fit(group, sweeps, plan, wave, settings, overall["b"])
+        fields = _fit(group, pooled and pool(group, _of_rays(observed, group)), plan, wave, settings, overall["b"])
         del fields["used_phase"]
         parts.append(Part(name=name, **fields))
     calibration = Calibration(
@@ -303,8 +325,15 @@ def fit_calibration(
         offset_rests_on=rests_on,
         rays_left_out=reasons,
         method=plan.method,
-        radome=radome,
     )
+    sweeps = observed.sweeps
+    if pooled is not None:
+        makers = {"by_source": laws_by_source, "by_events": laws_by_events} if plan.compare else {}
+        others = {name: laws(calibration, rays, observed, pool) for name, laws in makers.items()}
+        calibration = calibration.model_copy(update={"radome": pooled.campaign.radome(pooled.posterior), **others})
+        rays = pooled.rays
+        offset_db = sweeps["radar_offset"] + 2 * (pooled.radome_db - sweeps["radome"])
+        sweeps = sweeps.assign(radar_offset=offset_db, radome=pooled.radome_db)
     radar, radiometer = path_logs(rays, 1 / calibration.b)
     used = rays[["time", "azimuth", "elevation", "tau", "dbz", "uncorrected"]].assign(
         radar=np.exp(radar - np.log(calibration.a) / calibration.b), radiometer=np.exp(radiometer)

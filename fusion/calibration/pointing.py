@@ -110,13 +110,13 @@ def _terms(axis: Axis, sweep: LossSeries, tb: FloatArray) -> FloatArray:
     return np.where(np.isfinite(terms).all(0), terms, 0.0)
 
 
-def _blocks(axis: Axis) -> np.ndarray:
+def _blocks(axis: Axis, steps: int = _BLOCK_STEPS) -> np.ndarray:
     """Labels of steps that share their errors: a sector, for as long as the same rain stays in it."""
     labels = []
     first_s = min(sweep.span_s[0] for sweep in axis.sweeps)
     for sweep in axis.sweeps:
         along = (sweep.at - sweep.at[0]) / axis.step + 0.5
-        labels.append(np.nan_to_num(sweep.span_s[0] - first_s) // _SAME_RAIN_S * 1e6 + along // _BLOCK_STEPS)
+        labels.append(np.nan_to_num(sweep.span_s[0] - first_s) // _SAME_RAIN_S * 1e6 + along // steps)
     return np.unique(np.concatenate(labels), return_inverse=True)[1]
 
 
@@ -135,7 +135,7 @@ def _jackknife(parts: np.ndarray, gradient: FloatArray, curvature: FloatArray) -
     return float(stdtrit(freedom, 0.84) * np.std((gradient.sum() - gradient) / rest) * np.sqrt(gradient.size - 1))
 
 
-def _refined(axis: Axis, start: Offsets, alignment: AlignmentSettings) -> tuple[float, float, FloatArray]:
+def _refined(axis: Axis, start: Offsets) -> tuple[float, float, FloatArray]:
     """The offset along the axis and its error, and those of each sweep, by Newton's steps."""
     shift = first = start.azimuth_deg if axis.by_azimuth else start.clock_s
 
@@ -154,6 +154,9 @@ def _refined(axis: Axis, start: Offsets, alignment: AlignmentSettings) -> tuple[
     error = _jackknife(blocks, gradient, curvature)
     if curvature.sum() <= 0 or abs(shift - first) > 3 * axis.step or not np.isfinite(error):
         return first, axis.step, np.full((2, len(terms)), np.nan)
+    # A storm's DSD biases all the blocks that it spans alike, which only longer blocks show.
+    if np.isfinite(longer := _jackknife(_blocks(axis, 2 * _BLOCK_STEPS), gradient, curvature)):
+        error = max(error, longer)
     # The robust weights give way as the offset moves, so the true curvature is less than their sum.
     reach = max(error, 0.01 * axis.step)
     above, below = (sum(part[0].sum() for part in terms_at(shift + side)) for side in (reach, -reach))
@@ -162,7 +165,7 @@ def _refined(axis: Axis, start: Offsets, alignment: AlignmentSettings) -> tuple[
     error = max(error, _jackknife(np.arange(len(terms)), *sums)) if np.count_nonzero(sums[1]) > 7 else error
     errors = np.array([_jackknife(np.arange(part.shape[1]) // _BLOCK_STEPS, *part) / softening for part in terms])
     own = np.where(np.isfinite(errors), [shift - divide(sums[0], softening * sums[1]), errors], np.nan)
-    return shift, alignment.interval_factor * error / softening, own
+    return shift, error / softening, own
 
 
 def _ties(axis: Axis, rivals: Sequence[Offsets]) -> list[Offsets]:
@@ -245,7 +248,7 @@ def _with_rivals(found: AlignmentOffsets, spread_s: float) -> AlignmentOffsets:
 def _by_azimuth(axis: Axis, best: Offsets, found: AlignmentOffsets, alignment: AlignmentSettings) -> AlignmentOffsets:
     if axis.timed and (together := _common_lag(axis, best)):
         best = replace(best, clock_s=together[0])
-    shift, error, own = _refined(axis, best, alignment)
+    shift, error, own = _refined(axis, best)
     turn = float(angle_difference_deg(shift, 0)) - shift
     best = replace(best, azimuth_deg=shift + turn)
     sweeps = found.sweeps.assign(azimuth=own[0] + turn, azimuth_error=own[1])
@@ -276,7 +279,7 @@ def _by_azimuth(axis: Axis, best: Offsets, found: AlignmentOffsets, alignment: A
 def _by_time(
     axis: Axis, best: Offsets, found: AlignmentOffsets, turns: bool, alignment: AlignmentSettings
 ) -> AlignmentOffsets:
-    clock, error, own = _refined(axis, best, alignment)
+    clock, error, own = _refined(axis, best)
     note = "The azimuth's offset cannot be found on a beam that does not turn."
     if axis.by_elevation:
         note += " The clock's holds only if the radiometer climbs in step with the radar."

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fusion.terms.calibration import Calibration, Law
+from fusion.terms.settings import Settings
 from radar.correction import CorrectionLimits, echo_weights, effective_dbz, radar_only_depth, spread_depth
 from radar.forward import two_way_loss_db
 from radar.sweep import Sweep
@@ -18,6 +19,17 @@ SAME_FREQUENCY = 0.03  # relative: k at a given Z then differs by under 10%
 
 def _per_ray(a: FloatArray | float, b: FloatArray | float, like: PowerLaw) -> PowerLaw:
     return PowerLaw(np.zeros_like(like.a) + a, np.zeros_like(like.b) + b)
+
+
+def known_offset_db(law: Law | None, settings: Settings) -> float:
+    """By how much the radar reads high, as a calibration or else the user has it."""
+    return settings.priors.radar_offset_db if law is None or law.radar_offset_db is None else law.radar_offset_db
+
+
+def as_read(laws: RainLaws, offset_db: float) -> RainLaws:
+    """Laws of the true Z, as laws of that which a radar with this offset reads."""
+    z_r = PowerLaw(laws.z_r.a * from_db(offset_db), laws.z_r.b)
+    return replace(laws, z_r=z_r, k_z=PowerLaw(laws.k_z.a * from_db(-laws.k_z.b * offset_db), laws.k_z.b))
 
 
 def apply_calibration(
@@ -45,7 +57,7 @@ def apply_calibration(
     def k_z(part: Law) -> PowerLaw:
         if part.k_z is not None and not foreign:
             return _per_ray(part.k_z.alpha, part.k_z.beta, laws.k_z)
-        return PowerLaw(laws.k_z.a * from_db(-laws.k_z.b * (part.radar_offset_db or 0.0)), laws.k_z.b)
+        return as_read(laws, part.radar_offset_db or 0.0).k_z
 
     chosen = replace(laws, z_r=_per_ray(law.a, law.b, laws.z_r), k_z=k_z(law))
     if calibration.by == "rain-type" and calibration.convective_dbz is not None:

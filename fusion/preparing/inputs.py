@@ -20,7 +20,7 @@ from fusion.preparing.melting_layer.volume import Volume, with_volumes
 from fusion.preparing.pairing import Span, describe_span, span_of
 from fusion.preparing.prepare import NOISE, Prepared, prepare_sweep
 from fusion.terms.calibration import Calibration, read_calibration
-from fusion.terms.dsd_prior import DsdSource, check_source
+from fusion.terms.dsd_prior import MEASURED, DsdSource, check_source
 from fusion.terms.settings import Settings
 from radar.io.readers import Selection, as_list, read_sweeps
 from radar.quality.clutter_map import ClutterTilt
@@ -80,7 +80,7 @@ def choose_dsd_source(
     table: TableOptions | None = None,
 ) -> DsdSource:
     """A disdrometer's record before a climate, and that before a calibration's own."""
-    source: DsdSource = climate or (calibration.climate if calibration else None) or "global"
+    source: DsdSource = climate or (calibration.climate if calibration else None) or MEASURED
     if disdrometer is not None:
         source = disdrometer if isinstance(disdrometer, DropRecord) else read_disdrometer(disdrometer, options=table)
     check_source(source)
@@ -95,7 +95,7 @@ class Inputs:
     air: AirSource
     settings: Settings
     selection: Selection = field(default_factory=Selection)
-    dsd_source: DsdSource = "global"
+    dsd_source: DsdSource = MEASURED
     calibration: Calibration | None = None
     path_losses: pd.DataFrame | None = None
     blockage_sources: BlockageSources = field(default_factory=BlockageSources)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fusion.preparing.blockage.estimate import NOTED_SHARE, BlockageEvidence, BlockageSources, find_blockage
-from fusion.preparing.calibrated_laws import apply_calibration
+from fusion.preparing.calibrated_laws import apply_calibration, as_read, known_offset_db
 from fusion.preparing.constraints.channels import attach_channel
 from fusion.preparing.constraints.optical_depth import CLOUD_DOMINATES_GHZ, UNUSABLE, Constraint, path_constraint
 from fusion.preparing.constraints.phase_shift import exceeds_echo
@@ -21,7 +21,7 @@ from fusion.preparing.radome import calibrated_loss_db
 from fusion.preparing.screening import screened_in_context
 from fusion.terms.blockage import Blockage
 from fusion.terms.calibration import Calibration, Law
-from fusion.terms.dsd_prior import DsdSource
+from fusion.terms.dsd_prior import MEASURED, DsdSource
 from fusion.terms.melting_layer import MeltingLayer
 from fusion.terms.polarimetry import Polarimetry
 from fusion.terms.ray_laws import LawGroups
@@ -150,8 +150,11 @@ def _read_echo(
     if calibration is not None:
         laws, law, told = apply_calibration(calibration, laws, sweep, dbz, beams.echo_width_km, settings.correction)
         notes += told
+    offset_db = known_offset_db(law, settings)
+    if law is None and offset_db:
+        laws = as_read(laws, offset_db)
+        notes.append(f"The radar was taken to read {offset_db:+g} ± {settings.priors.radar_offset_sd_db:g} dB high.")
     weights = echo_weights(dbz, beams.echo_width_km, laws.k_z.b)
-    offset_db = (law.radar_offset_db if law else None) or 0.0
     radar_tau, limited = radar_only_depth(dbz, weights, laws.k_z, settings.correction, offset_db)
     rain = RainEcho(dbz, laws, weights, radar_tau, beams, groups, settings)
     return _RadarOnly(screened, all_echo, melting_layer, phase, polarimetry, rain, limited, law, notes)
@@ -163,7 +166,7 @@ def prepare_sweep(
     atmosphere: Atmosphere,
     settings: Settings,
     calibration: Calibration | None = None,
-    dsd_source: DsdSource = "global",
+    dsd_source: DsdSource = MEASURED,
     volume: Volume | None = None,
     blockage_sources: BlockageSources | None = None,
     clutter_map: Sequence[ClutterTilt] = (),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fusion.preparing.calibrated_laws import known_offset_db
 from fusion.retrieval.beyond import expected_beyond, storm_beyond
 from fusion.terms.rays import Profile, Rays
 from radar.correction import depth_of, echo_weights, loss_of, radar_loss, radar_only_depth, spread_depth
@@ -34,7 +35,7 @@ def without_bright_band(rays: Rays) -> tuple[Rays, FloatArray]:
 
 def with_weights(rays: Rays, weights: FloatArray) -> Rays:
     """The rays with the radar's own account of the loss from these weights."""
-    offset_db = (rays.calibration.radar_offset_db if rays.calibration else None) or 0.0
+    offset_db = known_offset_db(rays.calibration, rays.settings)
     tau, limited = radar_only_depth(rays.dbz, weights, rays.laws.k_z, rays.settings.correction, offset_db)
     loss = radar_loss(weights, rays.laws.k_z)
     return replace(rays, weights=weights, radar_loss=loss, radar_tau=tau, radar_limited=limited)

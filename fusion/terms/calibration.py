@@ -3,12 +3,13 @@
 import json
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from fusion.terms.dsd_prior import DSD_UNKNOWNS
 from radar.quality.clutter_map import ClutterTilt
 from raincore.arguments import checked
 from raincore.errors import InputError
@@ -18,9 +19,12 @@ from raincore.io.writing.outputs import check_suffix, claim
 from raincore.physics.laws import PowerLaw
 from raincore.units import FloatArray, floats
 
-# Format 2 lacks the clutter map, and 1 also the site's offsets, `method` and `narrowed_to`. Both read as they are.
+# Format 2 lacks the clutter map, the parts of the error, `means` and the other laws, and 1 also the site's
+# offsets, `method` and `narrowed_to`. Both read as they are.
 CALIBRATION_FORMAT = 3
 Interval = tuple[float, float]
+# The unknowns whose means over a campaign become the means of their priors in later fits.
+CARRIED = (*DSD_UNKNOWNS, "k_gain", "k_tilt", "phase_table", "phase_tilt", "shape")
 _SHOWN = {  # in a summary, each with its interval
     "a": "a_interval",
     "b": "b_interval",
@@ -65,6 +69,10 @@ class Law(Config):
     `radar_offset_db` is by how much the radar reads high. `rate_error` is the law's relative standard error at
     `pivot_dbz`, where it is best known: the errors of a and b are far from independent. `narrowed_to` is that error
     over the one that the priors alone would leave: near 1, the law is the prior's and not the data's.
+
+    `rate_error` is also the error of the law's total on the campaign's own rain. More events would shrink all of it
+    but `lasting_error`, and `lasting_error_with` gives what each further observation would leave of that.
+    `other_rain_error` adds that the site's other events differ from these.
     """
 
     a: float = Field(gt=0, le=1e6)
@@ -85,6 +93,13 @@ class Law(Config):
     narrowed_to: float | None = None
     zdr_offset_db: float | None = Field(None, ge=-10, le=10)
     zdr_offset_interval: Interval | None = None
+    events: int | None = None
+    lasting_error: float | None = None
+    lasting_error_with: dict[str, float] = Field(default_factory=dict)
+    other_rain_error: float | None = None
+    means: dict[str, Annotated[float, Field(ge=-10, le=10)]] = Field(default_factory=dict)
+    means_by_zdr: bool = False
+    dsd_prior: str | None = None
 
     @property
     def z_r(self) -> PowerLaw:
@@ -104,6 +119,20 @@ class Part(Law):
     """The law of one event, window or rain type."""
 
     name: str
+
+
+class OtherLaw(Config):
+    """A law to compare with: from some of the observations, or from the first `events` alone.
+
+    `rain_ratio` is its total on the campaign's echo over that of the calibration's own law, with `rate_error`.
+    """
+
+    name: str
+    a: float
+    b: float
+    rain_ratio: float
+    rate_error: float | None = None
+    events: int | None = None
 
 
 class Calibration(Law):
@@ -131,6 +160,8 @@ class Calibration(Law):
     receiver_temperature_k: float | None = Field(None, ge=10, le=20_000)
     receiver_temperature_interval: Interval | None = None
     clutter_map: tuple[ClutterTilt, ...] = ()
+    by_source: tuple[OtherLaw, ...] = ()
+    by_events: tuple[OtherLaw, ...] = ()
 
     def __repr__(self) -> str:
         lines = [f"<Calibration: Z = {self.a:.4g} R^{self.b:.3g}"]

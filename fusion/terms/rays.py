@@ -9,7 +9,7 @@ import numpy as np
 
 from fusion.terms.blockage import Blockage
 from fusion.terms.calibration import Law
-from fusion.terms.dsd_prior import DsdSource
+from fusion.terms.dsd_prior import MEASURED, DsdSource
 from fusion.terms.melting_layer import MeltingLayer
 from fusion.terms.polarimetry import Polarimetry
 from fusion.terms.ray_laws import LawGroups
@@ -122,7 +122,7 @@ class Rays:
     groups: LawGroups
     sweep: Sweep
     settings: Settings
-    dsd_source: DsdSource = "global"
+    dsd_source: DsdSource = MEASURED
     phase: Phase | None = None
     calibration: Law | None = None
     channels: tuple[Channel, ...] = ()

@@ -20,6 +20,7 @@ _ANGLE = re.compile(
     r"([NSEW]?)\s*(-?)(\d+(?:\.\d+)?)[°:\s]*"
     r"(?:(\d+(?:\.\d+)?)['\u2032:\s]*)?(?:(\d+(?:\.\d+)?)[\"\u2032'\s]*)?([NSEW]?)"
 )
+_FARTHEST_KM = 2000.0
 
 
 def _degrees(text: str) -> float:
@@ -112,4 +113,29 @@ def spelling(name: str) -> str:
         name.lstrip("0") or "0"
         if name.isdecimal()
         else " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    )
+
+
+def located(places: pd.DataFrame, site: tuple[float, float] | None) -> pd.DataFrame:
+    """The places with `latitude` and `longitude`, and with `azimuth` and `range_km` from the radar if it is known."""
+    from pyproj import Geod
+
+    earth = Geod(ellps="WGS84")
+    places = places.copy()
+    local = places["latitude"].isna() & (np.hypot(places["east_km"], places["north_km"]) < _FARTHEST_KM)
+    if site is None:
+        if local.any():
+            raise InputError(
+                "The gauges are placed from a radar, and no map says where it is. Give --latitude and --longitude."
+            )
+        return places[["station", "latitude", "longitude"]].assign(azimuth=np.nan, range_km=np.nan)
+    origin = [site[1]] * len(places), [site[0]] * len(places)
+    east = places["east_km"]
+    north = places["north_km"]
+    ends = earth.fwd(*origin, list(np.degrees(np.arctan2(east, north))), list(1e3 * np.hypot(east, north)))
+    for name, values in zip(("longitude", "latitude"), ends, strict=False):
+        places[name] = np.where(local, values, places[name])
+    azimuth, _, metres = earth.inv(*origin, list(places["longitude"]), list(places["latitude"]))
+    return places[["station", "latitude", "longitude"]].assign(
+        azimuth=np.mod(azimuth, 360), range_km=np.divide(metres, 1e3)
     )

@@ -22,6 +22,8 @@ MIN_DROPS = 10
 MIN_RATE = 0.1
 _MIN_LIQUID_SHARE = 0.5  # of the particles' volume: below it, the sample is snow or hail
 
+# Optical instruments miss smaller drops, and so do impact ones in heavy rain (Tokay et al. 2013).
+_LEAST_TRUSTED_MM = 0.7
 _PARSIVEL_BEAM_MM = (180.0, 30.0)
 # The makers' class edges in mm and sampling areas in mm², by the number of classes.
 _MAKERS = {
@@ -130,7 +132,8 @@ def _read_table(
     area_mm2: float | None,
     interval_s: float,
     options: TableOptions,
-) -> tuple[FloatArray, list[str]]:
+) -> tuple[FloatArray, float, list[str]]:
+    """The spectra, the diameter at which the last class begins, and notes."""
     counts, notes = _read_counts(given, path, options)
     classes = counts.shape[1]
     if (counts < 0).any() or (counts != np.round(counts)).any():
@@ -151,7 +154,7 @@ def _read_table(
     require_within("The sampling area", area, 100, 1e6, "mm²")
     require_within("The sampling interval", interval_s, 1, 3600, "s")
     notes.append(f"{path}: counts were taken as over {area:g} mm² and {interval_s:g} s.")
-    return _from_counts(counts, edges, area, interval_s), notes
+    return _from_counts(counts, edges, area, interval_s), float(edges[0].max()), notes
 
 
 def _from_dataset(source: str, data: xr.Dataset) -> tuple[FloatArray, float, NDArray[np.datetime64] | None, list[str]]:
@@ -180,6 +183,7 @@ def read_disdrometer(
     """
     options = TableOptions.of(options)
     time = None
+    largest_mm = np.inf
     if isinstance(path, DropRecord):
         return path
     source = str(path) if is_path(path) else "The disdrometer record"
@@ -189,9 +193,10 @@ def read_disdrometer(
         with open_netcdf(path) as data:
             drops, interval_s, time, notes = _from_dataset(source, data)
     else:
-        drops, notes = _read_table(path, source, class_limits, area_mm2, interval_s, options)
+        drops, largest_mm, notes = _read_table(path, source, class_limits, area_mm2, interval_s, options)
     wet = spectra.rain_rate(drops) >= MIN_RATE
     if not wet.any():
         raise InputError(f"{source}: no sample has rain of {MIN_RATE} mm/h after screening. Give a record with rain.")
     notes.append(f"{source}: {wet.sum()} of {wet.size} samples hold rain after screening.")
-    return DropRecord(drops[wet], float(interval_s), None if time is None else time[wet], source, tuple(notes))
+    time = None if time is None else time[wet]
+    return DropRecord(drops[wet], float(interval_s), time, source, tuple(notes), (_LEAST_TRUSTED_MM, largest_mm))

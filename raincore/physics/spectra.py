@@ -88,13 +88,17 @@ def gamma_shape(spectrum: ArrayLike) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class DropRecord:
-    """A disdrometer's samples with rain: spectra on `DIAMETERS_MM`, their times if known, and what was assumed."""
+    """A disdrometer's samples with rain: spectra on `DIAMETERS_MM`, their times if known, and what was assumed.
+
+    `trusted_mm` are the diameters between which the instrument counts and sizes all drops.
+    """
 
     spectra: FloatArray
     interval_s: float
     time: NDArray[np.datetime64] | None
     source: str
     notes: tuple[str, ...]
+    trusted_mm: tuple[float, float] = (0.0, np.inf)
 
     @property
     def rate(self) -> FloatArray:

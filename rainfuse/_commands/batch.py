@@ -75,7 +75,7 @@ def _warn_once(done: list[dict[str, Any]]) -> None:
 
 def run_batch(
     job: Job,
-    shared: tuple[Inputs, Any],
+    shared: tuple[Inputs, *tuple[Any, ...]],
     scans: list[Scan],
     workers: Workers,
     folder: Path | None,

@@ -7,10 +7,11 @@ import xarray as xr
 from raincore.arguments import checked
 from raincore.io.files import PathLike
 from raincore.io.writing.outputs import check_folder_name, claim
+from raincore.jobs.batches import Workers
 from rainfuse._commands.fuse import fuse
 from rainfuse._commands.map import map as map_rain
 from rainfuse._commands.simulate import simulate
-from rainfuse._commands.study import study
+from rainfuse._commands.study import study_methods
 from scenarios.scenario import Scenario
 from scenarios.studies.presets import COARSE
 from scenarios.studies.statistics import StudyResult
@@ -34,7 +35,7 @@ def demo(output: PathLike = "demo", *, overwrite: bool = False) -> StudyResult:
     total = Path(output, TOTAL)
     figure = Path(output, TOTAL_FIGURE)
     claim([total, figure], [], overwrite)
-    result = study("demo", output=output, overwrite=overwrite)
+    result = study_methods("demo", output, Workers(), overwrite)
     map_rain(fuse(simulate(_half_an_hour()), polarimetric=True), output=total, plot=figure, overwrite=overwrite)
     return result
 

@@ -32,7 +32,7 @@ from raincore.physics.climates import Climate
 from raincore.physics.spectra import DropRecord
 from raincore.variables import notes_of
 from rainfuse._commands.batch import is_batch, scans_of, tidy
-from rainfuse._commands.inputs import announce, with_case
+from rainfuse._commands.inputs import announce, with_case, with_radar_offset
 from rainfuse._commands.results import fuse_into_file, fuse_into_folder, is_folder
 from rainfuse._plots.figures import check_figure_path
 from rainfuse._plots.result import plot_result
@@ -66,6 +66,8 @@ def fuse(
     terrain: PathLike | None = None,
     climate: str | Climate | None = None,
     disdrometer: Table | DropRecord | None = None,
+    radar_offset_db: float | None = None,
+    radar_offset_error_db: float | None = None,
     frequency_ghz: float | None = None,
     field: str | None = None,
     sweep: int | Sequence[int] | None = None,
@@ -98,8 +100,10 @@ def fuse(
             called with each sweep's `Rays`.
         dry_day: a scan of the radiometer without rain, in which beam blockage shows by its warmth.
         terrain: a GeoTIFF of the ground's height in metres, from which blockage is computed.
-        climate: the DSDs that `bayesian` expects. The default is the calibration's, or "global".
+        climate: the DSDs that `bayesian` expects. The default is the calibration's, or "measured".
         disdrometer: a record of drop spectra, in place of the climate.
+        radar_offset_db, radar_offset_error_db: by how much the radar is known to read high, and the standard error
+            of that. Tb then tells of the drops.
         frequency_ghz: the radar's, where the data state none or a wrong one.
         field: the reflectivity's name, in place of the usual ones.
         sweep: which sweeps of each input to take, from 0. The default is all.
@@ -140,7 +144,9 @@ def fuse(
         raise InputError(f"{output}: is a folder, and --plot and --map need one result. End the output's name in .nc.")
     claim([None if folder else output, plot, map_output], given, overwrite)
     law = None if calibration is None else read_calibration(calibration)
-    settings = settings or Settings()
+    if radar_offset_db is not None and law is not None:
+        raise InputError("A calibration holds the radar's offset already. Give --radar-offset-db to calibrate instead.")
+    settings = with_radar_offset(settings or Settings(), radar_offset_db, radar_offset_error_db)
     inputs = Inputs(
         tb=TbSource.of(radiometer, channel_ghz, table),
         air=AirSource.of(sounding, surface_temperature_c, table),

@@ -1,13 +1,17 @@
 """A few lines that tell the user what came out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from fusion.retrieval.support import SHARES
-from fusion.terms.calibration import Calibration, Interval, Law
+from fusion.terms.calibration import Calibration, Interval, Law, OtherLaw
 from radar.sweep import sweeps_of
 from raincore.gauges.scores import gauge_scores
 from raincore.variables import FALSE_ECHO, EchoClass, count_flags
+
+_HELPS = 0.9  # of the lasting error: an observation that would leave more is not worth naming
 
 
 def _listed(counts: dict[str, int]) -> str:
@@ -130,6 +134,33 @@ def _describe_site(found: Calibration) -> list[str]:
     return lines
 
 
+def _describe_error(law: Law) -> list[str]:
+    """Which part of the total's error more events would shrink, and what would shrink the rest."""
+    if law.lasting_error is None or law.rate_error is None:
+        return []
+    passing = np.sqrt(max(law.rate_error**2 - law.lasting_error**2, 0))
+    lines = [
+        f"Of that error, from {law.events} event{'s' * (law.events != 1)}, more events would remove a part of "
+        f"{passing:.0%} and leave {law.lasting_error:.0%}. On other events the law is known to "
+        f"{law.other_rain_error or 0:.0%}."
+    ]
+    helpful = {name: left for name, left in law.lasting_error_with.items() if left < _HELPS * law.lasting_error}
+    if helpful:
+        left = ", ".join(f"{helpful[name]:.0%} with {name}" for name in sorted(helpful, key=helpful.__getitem__))
+        lines.append(f"What more events leave would be {left}.")
+    return lines
+
+
+def _describe_others(title: str, laws: Sequence[OtherLaw]) -> list[str]:
+    """A line for each law, with its rain on the campaign's echo over that of the calibration's own."""
+    lines = [
+        f"  {law.name}: Z = {law.a:.0f} R^{law.b:.2f}, rain × {law.rain_ratio:.2f}"
+        + ("" if law.rate_error is None else f" ± {law.rate_error:.0%}")
+        for law in laws
+    ]
+    return [title, *lines] if lines else []
+
+
 def describe_calibration(calibration: Calibration) -> str:
     """The laws, what they rest on, the site's offsets, and the rays used and left out."""
     if calibration.k_z is None or calibration.rate_error is None or calibration.pivot_dbz is None:
@@ -137,7 +168,8 @@ def describe_calibration(calibration: Calibration) -> str:
     left = calibration.narrowed_to
     lines = [
         _describe_law(calibration),
-        f"Rain is known to {calibration.rate_error:.0%} at {calibration.pivot_dbz:.0f} dBZ. "
+        f"Rain is known to {calibration.rate_error:.0%} at {calibration.pivot_dbz:.0f} dBZ.",
+        *_describe_error(calibration),
         f"k = {calibration.k_z.alpha:.3g} Z^{calibration.k_z.beta:.3f} Np/km.",
         f"Method {calibration.method}"
         + ("." if left is None else f": the data left {left:.0%} of the rain's prior uncertainty."),
@@ -145,6 +177,8 @@ def describe_calibration(calibration: Calibration) -> str:
         *_describe_site(calibration),
         f"Used {calibration.rays_used} rays in {calibration.blocks} blocks. "
         f"Left out: {_listed(calibration.rays_left_out)}.",
+        *_describe_others("The law from each kind of observation:", calibration.by_source),
+        *_describe_others("The law as the events came in:", calibration.by_events),
     ]
     for part in calibration.parts:
         when = f" from {part.start:%Y-%m-%d %H:%M}" if part.start and calibration.by != "rain-type" else ""

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fusion.products.verification.at_gauges import Product, located, period_edges, period_seconds, sample, survey
+from fusion.products.verification.at_gauges import Product, period_edges, period_seconds, sample, survey
 from fusion.products.verification.gauge_pairs import pair
 from fusion.products.verification.scores import Verification, score_maps
 from raincore.arguments import Table, checked
 from raincore.errors import InputError, choose, require_within
 from raincore.gauges.description import KINDS, DescriptionInput, given_description
 from raincore.gauges.network import read_network
+from raincore.gauges.places import located
 from raincore.io.files import PathLike, is_path
 from raincore.io.tables import TableOptions
 from raincore.io.writing.outputs import check_folder_name, claim

@@ -1,16 +1,18 @@
 """How well a calibration fits its rays."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from fusion.calibration.pointing import AlignmentOffsets
-from fusion.terms.calibration import Calibration, Interval
+from fusion.terms.calibration import Calibration, Interval, OtherLaw
 from raincore.geometry import group_size
 from raincore.io.files import PathLike
 from raincore.physics.laws import Z_R_PRESETS
-from raincore.units import from_db, to_db
+from raincore.units import FloatArray, floats, from_db, to_db
 from rainfuse._plots import figures
 from rainfuse._plots.panels import label_dates, legend_above, letter, plain_logs
 from rainfuse._plots.style import BLUE, GREY, ORANGE, dots, journal_style, page_size
@@ -46,6 +48,32 @@ def _draw_laws(axes: "Axes", calibration: Calibration) -> None:
     axes.set(xscale="log", xlabel="Rain rate (mm/h)", ylabel="Z as read (dBZ)", title="Z = a R$^b$, with a and b")
     plain_logs(axes, "x")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _draw_others(axes: "Axes", places: FloatArray, laws: Sequence[OtherLaw]) -> None:
+    """Each law's total over that of the calibration's own, with its 68% interval."""
+    ratio = np.array([law.rain_ratio for law in laws])
+    spread = np.exp([law.rate_error or 0.0 for law in laws])
+    axes.errorbar(places, ratio, [ratio - ratio / spread, ratio * spread - ratio], fmt="o", color=BLUE, label="68%")
+    axes.axhline(1, color=GREY)
+    axes.set_ylabel("Total over the fitted law's")
+
+
+def _draw_by_events(axes: "Axes", calibration: Calibration) -> None:
+    _draw_others(axes, floats([law.events or 0 for law in calibration.by_events]), calibration.by_events)
+    lasting = np.exp(calibration.lasting_error or 0.0)
+    axes.axhspan(1 / lasting, lasting, color=ORANGE, alpha=0.2, lw=0, label="lasting")
+    axes.set(xlabel="Events", title="The law as events came in")
+    axes.locator_params("x", integer=True)
+    legend_above(axes, 2)
+
+
+def _draw_by_source(axes: "Axes", calibration: Calibration) -> None:
+    laws = calibration.by_source
+    _draw_others(axes, floats(range(len(laws))), laws)
+    names = [law.name if law.rate_error else "wradlib" for law in laws]
+    axes.set_xticks(range(len(laws)), [name.replace("L_R", "$L_R$") for name in names])
+    axes.set(xlim=(-0.5, len(laws) - 0.5), title="The law by observation")
 
 
 def _label_times(axes: "Axes", times: pd.Series) -> None:
@@ -90,12 +118,24 @@ def _offsets_in_time(
     return [row for row in offsets if row[1] in row[0] and row[0][[row[1], "time"]].notna().all(axis=1).any()]
 
 
-def _draw_site(figure: "SubFigure", rows: int, pointing: AlignmentOffsets, offsets: list[Any]) -> list["Axes"]:
+def _further_panels(
+    found: Calibration, sweeps: pd.DataFrame, pointing: AlignmentOffsets
+) -> list[Callable[["Axes"], None]]:
+    """What draws each panel that the campaign has something for."""
+    panels: list[Callable[[Axes], None]] = []
+    panels += [partial(_draw_by_events, calibration=found)] * bool(found.by_events)
+    panels += [partial(_draw_by_source, calibration=found)] * bool(found.by_source)
+    panels += [partial(_draw_alignment, pointing=pointing)] * bool(len(pointing.curve))
+    return panels + [
+        partial(_draw_offset, sweeps=table, name=name, value=value, interval=interval)
+        for table, name, value, interval in _offsets_in_time(found, sweeps, pointing)
+    ]
+
+
+def _draw_further(figure: "SubFigure", rows: int, drawers: list[Callable[["Axes"], None]]) -> list["Axes"]:
     panels = iter(figure.subplots(rows, 3, squeeze=False).flat)
-    if len(pointing.curve):
-        _draw_alignment(next(panels), pointing)
-    for offset in offsets:
-        _draw_offset(next(panels), *offset)
+    for draw in drawers:
+        draw(next(panels))
     for unused in panels:
         unused.remove()
     return list(figure.axes)
@@ -133,10 +173,9 @@ def plot_calibration(
     sweeps: pd.DataFrame | None = None,
     pointing: AlignmentOffsets | None = None,
 ) -> "Figure":
-    """Both L_R before and after, the law beside published ones, the residuals, the alignment, and offsets in time."""
-    pointing = pointing or AlignmentOffsets()
-    offsets = _offsets_in_time(calibration, pd.DataFrame() if sweeps is None else sweeps, pointing)
-    rows = group_size(len(offsets) + bool(len(pointing.curve)), 3)
+    """Both L_R before and after, the residuals, the law beside others, the alignment, and offsets in time."""
+    further = _further_panels(calibration, pd.DataFrame() if sweeps is None else sweeps, pointing or AlignmentOffsets())
+    rows = group_size(len(further), 3)
     rays = rays.iloc[:: group_size(len(rays), _MAX_POINTS)]
     heights = [2.3, 2.0, 1.8 * rows][: 2 + bool(rows)]
     figure = figures.new_figure(*page_size(sum(heights) + 0.2))
@@ -146,7 +185,7 @@ def plot_calibration(
     _draw_paths([before, after], rays)
     _draw_residuals(by_depth, by_time, rays)
     _draw_laws(laws, calibration)
-    site = _draw_site(parts[2], rows, pointing, offsets) if rows else []
+    site = _draw_further(parts[2], rows, further) if rows else []
     letter([before, after, by_depth, by_time, laws, *site])
     figure.suptitle(f"Calibration at {calibration.frequency_ghz:.4g} GHz from {calibration.rays_used} rays")
     return figures.save(figure, path)

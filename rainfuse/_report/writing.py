@@ -41,7 +41,8 @@ _TABLES_FORMAT = 3  # of the CSV files; format 2 has no columns for false rain, 
 _LIBRARIES = ("numpy", "scipy", "xarray", "xradar", "rustmatrix", "wradlib", "arm_pyart")
 
 
-def _versions() -> str:
+def versions() -> str:
+    """Of rainfuse, Python and the libraries that decide a score."""
     libraries = (f"{name} {metadata.version(name)}" for name in _LIBRARIES)
     return ", ".join([f"rainfuse {__version__}", f"Python {platform.python_version()}", *libraries])
 
@@ -69,7 +70,7 @@ def _as_dataset(result: StudyResult, settings: str) -> xr.Dataset:
         )
         for name, label in (LABELS | shares | texts).items()
     }
-    attributes = {"title": result.study.title, **provenance([]), "study": settings, "versions": _versions()}
+    attributes = {"title": result.study.title, **provenance([]), "study": settings, "versions": versions()}
     attributes |= {"rainfuse_format": STUDY_FORMAT, "scored_at": result.study.scored_at}
     return xr.Dataset(data, {**labels, "method_name": names}, attributes)
 
@@ -155,4 +156,4 @@ def _write_files(result: StudyResult, folder: Path, staged: Staged) -> None:
     page |= {"methods": method_lines(result.study), "paragraph": paragraph, "references": references}
     page["remarks"] = remarks(result)
     page |= {"findings": findings(radiometer_gains(result)), "sources": sources}
-    write_text(folder / "report.html", render("report.html", **page, settings=settings, versions=_versions()))
+    write_text(folder / "report.html", render("report.html", **page, settings=settings, versions=versions()))

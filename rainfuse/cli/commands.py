@@ -68,7 +68,7 @@ def study(plan: str, /, *, output: Output, overwrite: Overwrite = False, cluster
     ----------
     plan
         A TOML file, or what-each-adds, demo, quick, methods, polarimetric, false-echo, calibration-error, drop-size,
-        wavelength, wet-radome or beam-filling.
+        wavelength, wet-radome or beam-filling; or calibration, which scores the Z-R laws of simulated campaigns.
     output
         The folder to write to. Running again finishes what is missing there.
     """
@@ -137,6 +137,7 @@ def calibrate(
     *,
     output: Output,
     radiometer: list[str] | None = None,
+    gauges: list[Path] | None = None,
     method: Literal["bayesian", "direct"] = "bayesian",
     by: Literal["all", "event", "window", "rain-type"] = "all",
     window_hours: float = 6.0,
@@ -146,9 +147,10 @@ def calibrate(
     dsd: DsdOptions = DSD_OPTIONS,
     tuning: Tuning = TUNING,
     cluster: Cluster = CLUSTER,
+    described: GaugeFlags = GAUGES,
     tables: TableFlags = TABLES,
 ) -> str:
-    """Fit the radar's Z-R law to the radiometer's path rain, with error bars.
+    """Fit the radar's Z-R law to the radiometer's path rain, to gauges or to both, with error bars.
 
     Parameters
     ----------
@@ -158,6 +160,8 @@ def calibrate(
         The JSON file to write.
     radiometer
         Brightness temperatures. Default: those in the radar files, if they have any.
+    gauges
+        Records of rain gauges, as verify reads them. They serve without a radiometer too. May be repeated.
     method
         bayesian works in any weather; direct is the classical fit, on the closed form.
     by
@@ -172,7 +176,7 @@ def calibrate(
     from rainfuse._commands.summary import describe_calibration
 
     options = {"settings": tuning.chosen(), "table": tables.options(), "workers": cluster.options()}
-    options |= asdict(sources) | asdict(dsd) | {"overwrite": overwrite}
+    options |= asdict(sources) | asdict(dsd) | described.arguments() | {"gauges": gauges, "overwrite": overwrite}
     calibration = rf.calibrate(
         radar, radiometer, method=method, by=by, window_hours=window_hours, output=output, plot=plot, **options
     )

@@ -181,16 +181,20 @@ class Tuning:
         return settings.changed({key: value for key, value in flags.items() if value is not None})
 
 
-@Parameter(name="*", group=Group("What is known of the drop size distribution", sort_key=3))
+@Parameter(name="*", group=Group("What is known of the drops and of the radar's calibration", sort_key=3))
 @dataclass(frozen=True)
 class DsdOptions:
     """
     Parameters
     ----------
     climate
-        global (the default), maritime, continental or east-china.
+        measured (the default), global, maritime, continental or east-china.
     disdrometer
         A record of drop spectra, in place of the climate.
+    radar_offset_db
+        By how much the radar is known to read high, from a sphere, the sun or a satellite. Tb then tells of the drops.
+    radar_offset_error_db
+        The standard error of that.
     use_phidp
         Use the radar's differential phase too.
     polarimetric
@@ -199,6 +203,8 @@ class DsdOptions:
 
     climate: str | None = None
     disdrometer: Path | None = None
+    radar_offset_db: float | None = None
+    radar_offset_error_db: float | None = None
     use_phidp: bool = False
     polarimetric: bool = False
 

@@ -21,7 +21,6 @@ from raincore.units import BoolArray, FloatArray
 MAX_PAIRS = 20_000_000
 _PERIOD = re.compile(r"(\d+(?:\.\d+)?)\s*(m|min|minute|h|hr|hour|d|day)s?")
 _SECONDS = {"m": 60.0, "h": HOUR_S, "d": 24 * HOUR_S}
-_FARTHEST_KM = 2000.0
 
 
 @dataclass(frozen=True)
@@ -105,31 +104,6 @@ def survey(
             f"{source}: states no projection; x and y count from the radar, at {sites[0][0]:g}° N, {sites[0][1]:g}° E."
         )
     return (sites[0] if sites else None), max(lengths, default=np.nan)
-
-
-def located(places: pd.DataFrame, site: Site | None) -> pd.DataFrame:
-    """The places with `latitude` and `longitude`, and with `azimuth` and `range_km` from the radar if it is known."""
-    from pyproj import Geod
-
-    earth = Geod(ellps="WGS84")
-    places = places.copy()
-    local = places["latitude"].isna() & (np.hypot(places["east_km"], places["north_km"]) < _FARTHEST_KM)
-    if site is None:
-        if local.any():
-            raise InputError(
-                "The gauges are placed from a radar, and no map says where it is. Give --latitude and --longitude."
-            )
-        return places[["station", "latitude", "longitude"]].assign(azimuth=np.nan, range_km=np.nan)
-    origin = [site[1]] * len(places), [site[0]] * len(places)
-    east = places["east_km"]
-    north = places["north_km"]
-    ends = earth.fwd(*origin, list(np.degrees(np.arctan2(east, north))), list(1e3 * np.hypot(east, north)))
-    for name, values in zip(("longitude", "latitude"), ends, strict=False):
-        places[name] = np.where(local, values, places[name])
-    azimuth, _, metres = earth.inv(*origin, list(places["longitude"]), list(places["latitude"]))
-    return places[["station", "latitude", "longitude"]].assign(
-        azimuth=np.mod(azimuth, 360), range_km=np.divide(metres, 1e3)
-    )
 
 
 def _intervals(

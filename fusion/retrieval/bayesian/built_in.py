@@ -33,4 +33,7 @@ class CellObservation(Observation):
         Near the radar all rays cross the same few patches of the DSD, as under a low melting layer.
         """
         if range_km.size:
-            self.sweep_weight = min(float(range_km.mean()) / self.cells.errors.independent_range_km, 1.0)
+            errors = self.cells.errors
+            self.sweep_weight = errors.polarimetric_weight * min(
+                float(range_km.mean()) / errors.independent_range_km, 1
+            )

@@ -39,6 +39,11 @@ class Fine:
     zdr_loss_db: FloatArray
 
 
+def _moved(anomaly: FloatArray, departure: FloatArray) -> FloatArray:
+    """The anomalies of both modes, with a departure of the first."""
+    return np.array([anomaly[0] + departure, anomaly[1]])
+
+
 class _Segments:
     """The fitted rays on pieces of a few gates, as (ray, piece)."""
 
@@ -55,7 +60,7 @@ class _Segments:
         self.width_km = self.total(rays.width_km)
         self.depth = self.total(path.gate_depth)
         echo = np.isfinite(path.dbz)
-        self.anomaly = path.gate_anomaly[:, middles]
+        self.anomaly = path.gate_anomaly[..., middles]
         self.dbz = divide(self.total(np.where(echo, path.dbz, 0)), self.total(echo * 1.0), -60.0)
         cell = cells.of_gate[middles]
         self.table = cells.tables.at(cells.rows[:, cell], self.dbz)
@@ -81,9 +86,9 @@ class _Segments:
         added = np.zeros(step.shape[:3])
         correlation = np.exp(-2 * self.width_km / priors.dsd_fine_scale_km)
         step[..., _ANOMALY, _ANOMALY] = correlation
-        noise[..., _ANOMALY, _ANOMALY] = self.cells.tables.fine_share * (1 - correlation**2)
+        noise[..., _ANOMALY, _ANOMALY] = self.cells.tables.fine_shares[0] * (1 - correlation**2)
         for row, (name, amount) in enumerate(self.amounts.items(), start=_DEPTH):
-            step[..., row, _ANOMALY] = amount * self.table(name, "slope")
+            step[..., row, _ANOMALY] = amount * self.table(name, "slope")[0]
             step[..., row, _DEPTH] += amount * _TWO_WAY_DB * self.table.per_db(name)
             added[..., row] = amount * np.sqrt(self.cells.cells_per_patch(self.width_km))
         apart = np.array([0, priors.fine_k_sd, priors.fine_k_sd, priors.fine_zdr_loss_sd])
@@ -108,11 +113,11 @@ def _zdr(pieces: _Segments, about: FloatArray) -> Linearised:
     per_neper = _TWO_WAY_DB * table.per_db("zdr")
     intrinsic_db = (
         gain
-        * table.value("zdr", pieces.anomaly + about[..., _ANOMALY])
+        * table.value("zdr", _moved(pieces.anomaly, about[..., _ANOMALY]))
         * np.exp(np.clip(per_neper * about[..., _DEPTH], -1, 1))
     )
     operator = np.zeros(about.shape)
-    operator[..., _ANOMALY] = intrinsic_db * table("zdr", "slope")
+    operator[..., _ANOMALY] = intrinsic_db * table("zdr", "slope")[0]
     operator[..., _DEPTH] = intrinsic_db * per_neper
     operator[..., _ZDR_LOSS] = -1.0
     lost = sum_to_centres(pieces.amounts["k_difference"]) + about[..., _ZDR_LOSS]
@@ -137,7 +142,9 @@ def _phase(pieces: _Segments, about: FloatArray) -> Linearised:
     shifts = pieces.amounts["kdp"]
     backscatter = np.zeros_like(shifts)
     if pieces.cells.tables.by_zdr:
-        backscatter = pieces.table.value("backscatter", pieces.anomaly + about[..., _ANOMALY]) - BACKSCATTER_FLOOR_DEG
+        backscatter = (
+            pieces.table.value("backscatter", _moved(pieces.anomaly, about[..., _ANOMALY])) - BACKSCATTER_FLOOR_DEG
+        )
     fitted = (pieces.state["phase_start"] + shifts.cumsum(1) + backscatter)[ray, piece] - behind * shifts[ray, piece]
     operator = np.zeros(about.shape)
     innovation = np.full(shifts.shape, np.nan)
@@ -161,7 +168,7 @@ def _far_end(pieces: _Segments, fit: Fit) -> Linearised:
 def _departures(pieces: _Segments, fit: Fit) -> tuple[FloatArray, FloatArray]:
     """The four departures at each piece's near edge, as (ray, piece, 4), and the variance of the first."""
     kinds = [_zdr] * pieces.cells.tables.by_zdr + [_phase] * ("phase_start" in pieces.state.index)
-    start = np.diag([pieces.cells.tables.fine_share, 0, 1, 0])
+    start = np.diag([pieces.cells.tables.fine_shares[0], 0, 1, 0])
     transition = pieces.transition()
     freedom = pieces.cells.errors.degrees_of_freedom
     about: FloatArray = np.zeros((*pieces.depth.shape, 4))
@@ -176,7 +183,7 @@ def _departures(pieces: _Segments, fit: Fit) -> tuple[FloatArray, FloatArray]:
             start, *transition, operator * np.isfinite(innovation)[..., None], np.nan_to_num(innovation), variance
         )
         about[..., _ANOMALY] = np.clip(about[..., _ANOMALY], -MAX_ANOMALY, MAX_ANOMALY)
-    return about, np.clip(variances[..., _ANOMALY], 0, pieces.cells.tables.fine_share)
+    return about, np.clip(variances[..., _ANOMALY], 0, pieces.cells.tables.fine_shares[0])
 
 
 def refine(fit: Fit) -> Fine:
@@ -191,7 +198,7 @@ def refine(fit: Fit) -> Fine:
         return np.maximum(amount + added[..., row], 0.1 * amount)[:, pieces.of_gate] * share
 
     return Fine(
-        anomaly=fit.path.gate_anomaly + departures[:, pieces.of_gate, _ANOMALY],
+        anomaly=_moved(fit.path.gate_anomaly, departures[:, pieces.of_gate, _ANOMALY]),
         depth=on_gates("k", _DEPTH),
         anomaly_variance=anomaly_variance[:, pieces.of_gate],
         kdp=on_gates("kdp", _PHASE) / (2 * pieces.cells.rays.width_km),

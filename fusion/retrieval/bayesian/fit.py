@@ -11,7 +11,7 @@ from fusion.retrieval.bayesian.cost import Residual, chi2, residual_of
 from fusion.retrieval.bayesian.failures import Failures, HeldDepth, between_rays, is_observed, sweep_weights
 from fusion.retrieval.bayesian.linear import ChainSystem
 from fusion.retrieval.bayesian.observation import Observation
-from fusion.retrieval.bayesian.path import LaggedTerms, Path, true_dbz_of
+from fusion.retrieval.bayesian.path import MODES, LaggedTerms, Path, true_dbz_of
 from fusion.retrieval.bayesian.rain_state import RainState
 from fusion.retrieval.bayesian.start import LOG_TAU_RANGE, start_of
 from fusion.retrieval.bayesian.state_vector import StateVector
@@ -34,6 +34,7 @@ class Fit:
         failures: the rays whose fit failed, and what was set aside on them.
         sweep_weight: per ray, from 0 to 1, how much it told of the sweep part.
         unmeasured: the posterior of τ, if some rays have their echo alone. `covariance` holds their τ fixed.
+        past_floor: by how much the sweep part would differ if none of its unknowns had a floor.
     """
 
     vector: StateVector
@@ -47,6 +48,7 @@ class Fit:
     failures: Failures
     sweep_weight: FloatArray
     unmeasured: LossPosterior | None
+    past_floor: FloatArray
 
     def sweep_value(self, name: str) -> tuple[float, float, float]:
         """An `Unknown`'s value, its standard error, and that of its prior."""
@@ -63,8 +65,10 @@ class Fit:
 def _excess(path: Path, ray_part: FloatArray, vector: StateVector) -> FloatArray:
     """ln of the factor by which each ray's rain attenuates more than its echo and the sweep part predict."""
     cells = path.terms.cells
-    anomaly = ray_part[:, : cells.knots] @ cells.basis.T + ray_part[:, vector.ray_index["anomaly"], None]
-    by_dsd = divide((path.weights * path.terms.table("k", "slope") * anomaly).sum(1), path.weights.sum(1))
+    anomaly, second = (ray_part[:, vector.ray_index[mode], None] for mode in MODES)
+    slope = path.terms.table("k", "slope")
+    log_factor = slope[0] * (ray_part[:, : cells.knots] @ cells.basis.T + anomaly) + slope[1] * second
+    by_dsd = divide((path.weights * log_factor).sum(1), path.weights.sum(1))
     return (by_dsd + path.log_mismatch[:, 0]) * cells.has_echo
 
 
@@ -76,11 +80,11 @@ def _step(
     state_jacobian: FloatArray,
     sweep_weight: FloatArray,
     max_step: float,
-) -> tuple[ChainSystem, FloatArray, FloatArray, FloatArray]:
+) -> tuple[ChainSystem, FloatArray, FloatArray, FloatArray, FloatArray]:
     """A step of :eq:`gauss-newton`, cut down to where the linearisation holds.
 
-    Returns the rays' normal equations, the sweep part's covariance, and the steps of the two parts. That of the sweep
-    part comes from equations of its own, in which each ray counts by its `sweep_weight`.
+    Returns the rays' normal equations, the sweep part's covariance, the steps of the two parts, and `Fit.past_floor`.
+    The sweep part's step comes from equations of its own, in which each ray counts by its `sweep_weight`.
     """
     jacobian, innovation, weight = (
         np.concatenate([getattr(residual, part) for residual in residuals], axis=1)
@@ -101,21 +105,23 @@ def _step(
         return system, *system.solve(
             ray_gradient + (weighted_ray @ innovation[..., None])[..., 0],
             sweep_gradient + (weighted_sweep @ innovation[..., None])[..., 0].sum(0),
-            lowest=vector.floor - sweep_part,
         )
 
     system, alone, _ = solved(weight)
     if sweep_weight.any():
         by_observation = np.concatenate([np.full(r.weight.shape[1], r.observation.sweep_weight) for r in residuals])
-        of_sweep, _, sweep_step = solved(weight * sweep_weight[:, None] * by_observation)
+        of_sweep, _, free_step = solved(weight * sweep_weight[:, None] * by_observation)
+        sweep_step = of_sweep.kept_above(free_step, vector.floor - sweep_part)
         covariance = of_sweep.sweep_covariance
     else:
-        sweep_step = np.maximum(vector.mean + vector.shift, vector.floor) - sweep_part
+        free_step = vector.mean + vector.shift - sweep_part
+        sweep_step = np.maximum(free_step, vector.floor - sweep_part)
         covariance = np.diag(1 / vector.precision)
-    sweep_step /= max(np.abs(sweep_step / np.maximum(vector.sd, 0.1)).max(), 1)
+    past_floor = free_step - sweep_step
+    sweep_step = sweep_step / max(np.abs(sweep_step / np.maximum(vector.sd, 0.1)).max(), 1)
     ray_step = alone + system.response(sweep_step)
     ray_step /= np.maximum(np.abs(ray_step[:, vector.nonlinear]).max(1, keepdims=True) / max_step, 1)
-    return system, covariance, ray_step, sweep_step
+    return system, covariance, ray_step, sweep_step, past_floor
 
 
 def _is_last(number: int, tau_change: FloatArray, sweep_change: FloatArray, solver: Solver, *, robust: bool) -> bool:
@@ -160,7 +166,7 @@ def _descend(
         excess = _excess(path, ray_part, vector)
         weight = sweep_weights(path, is_observed(residuals), misfit, excess) * ~failures.failed
         state_jacobian = vector.jacobian(ray_part, sweep_part, np.clip(excess, -1, 1))
-        system, covariance, ray_step, sweep_step = _step(
+        system, covariance, ray_step, sweep_step, past_floor = _step(
             vector, ray_part, sweep_part, residuals, state_jacobian, weight, solver.max_step
         )
         tau_change = np.abs(ray_step[:, log_tau]) * cells.has_echo
@@ -189,6 +195,7 @@ def _descend(
         failures=failures,
         sweep_weight=weight,
         unmeasured=unmeasured,
+        past_floor=past_floor,
     )
     return fit, tau_change
 

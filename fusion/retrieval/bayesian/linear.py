@@ -34,13 +34,18 @@ class ChainSystem:
     def _over_factor(self, right: FloatArray, transposed: bool = False) -> FloatArray:
         return dtbtrs(self._factor, right, uplo="L", trans="T" if transposed else "N")[0]
 
-    def solve(self, of_rays: FloatArray, sweep: FloatArray, lowest: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The rays' part of the solution if the sweep part stayed, and the sweep part, kept above `lowest`."""
+    def solve(self, of_rays: FloatArray, sweep: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The rays' part of the solution if the sweep part stayed, and the sweep part."""
         half = self._over_factor(of_rays.ravel())
-        free = self.sweep_covariance @ (sweep - self._border.T @ half)
-        root = np.linalg.inv(np.linalg.cholesky(self.sweep_covariance))
-        common = free if (free >= lowest).all() else lsq_linear(root, root @ free, (lowest, np.inf), method="bvls").x
+        common = self.sweep_covariance @ (sweep - self._border.T @ half)
         return self._over_factor(half, transposed=True).reshape(self._shape), common
+
+    def kept_above(self, sweep: FloatArray, lowest: FloatArray) -> FloatArray:
+        """The best sweep part that is at least `lowest`, given the best of all."""
+        if (sweep >= lowest).all():
+            return sweep
+        root = np.linalg.inv(np.linalg.cholesky(self.sweep_covariance))
+        return np.asarray(lsq_linear(root, root @ sweep, (lowest, np.inf), method="bvls").x)
 
     def response(self, sweep: FloatArray) -> FloatArray:
         """What a change of the sweep part adds to the rays' part of the solution."""

@@ -15,11 +15,11 @@ from functools import cached_property
 import numpy as np
 
 from fusion.retrieval.bayesian.cells import RangeCells
-from fusion.retrieval.bayesian.chosen_law import heaviness
 from fusion.retrieval.bayesian.state import State
-from fusion.retrieval.bayesian.tables import Lookup
+from fusion.retrieval.bayesian.tables import Lookup, over_modes
 from radar.correction import spread_depth
 from raincore.geometry import sum_to_centres
+from raincore.physics.dsd_statistics import heaviness
 from raincore.units import DB_PER_NEPER, FloatArray
 
 # The parameters that the path depends on follow the knots in a `State`. With them, they are its derivatives' last axis.
@@ -30,9 +30,12 @@ PARAMETERS = (
     "melting",  # the same
     "offset",  # by how much the echo reads high, in dB
     "anomaly_tilt",  # more anomaly in heavy rain
-    "k_gain",  # ln of a factor on k that the anomaly does not explain
+    "second_mode",  # of the DSD, likewise
+    "second_mode_tilt",
+    "k_gain",  # ln of a factor on k that the DSD does not explain
     "k_tilt",  # more of it in heavy rain
 )
+MODES = ("anomaly", "second_mode")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +88,7 @@ class Prediction:
     Attributes:
         by: the derivatives by the state's parameters of these names, each of the shape of `values`. Others are 0.
         by_depth, by_anomaly: for the built-in observations, partial derivatives by each cell's optical depth and DSD
-            anomaly, as (ray, value, cell). The chain rule adds them to `by`.
+            anomaly, as (ray, value, cell) and (mode, ray, value, cell). The chain rule adds them to `by`.
     """
 
     values: FloatArray
@@ -98,7 +101,7 @@ class Path:
     """Fields of the shape (ray, cell). A derivative's name starts with `d_`, and its last axis is the parameters.
 
     Attributes:
-        anomaly: of the DSD, by :eq:`cell-anomaly`.
+        anomaly: (mode, ray, cell), of the DSD, by :eq:`cell-anomaly`.
         cloud: the optical depth of cloud at the radar's wave.
         melting: the melting layer's attenuation beyond that of its rain, over the rain's.
         weights: w, by :eq:`cell-weight`.
@@ -111,8 +114,8 @@ class Path:
         self.terms = terms
         self.state = state
         self._count = cells.knots + len(PARAMETERS)
-        smooth = state.values[:, : cells.knots] @ cells.basis.T
-        self.anomaly = smooth + state["anomaly"] + state["anomaly_tilt"] * terms.heavy
+        self.anomaly = np.array([state[mode] + state[f"{mode}_tilt"] * terms.heavy for mode in MODES])
+        self.anomaly[0] += state.values[:, : cells.knots] @ cells.basis.T
         self.cloud = cells.cloud_depth * np.exp(state["cloud"])
         self.melting = cells.melting * np.exp(state["melting"])
         self._log_dimming = {
@@ -120,7 +123,7 @@ class Path:
             for name, depth in [("cloud", self.cloud), ("melting", self.melting * terms.depth)]
         }
         log_gain = state["k_gain"] + state["k_tilt"] * terms.heavy - cells.beta * state["offset"] / DB_PER_NEPER
-        by_dsd = terms.table("k", "slope") * self.anomaly
+        by_dsd = over_modes(terms.table("k", "slope"), self.anomaly)
         self.weights = np.exp(terms.log_weight + by_dsd + log_gain + sum(self._log_dimming.values()))
         self.tau = np.exp(state["log_tau"])
         self.loss = -np.expm1(-2 * cells.beta * self.tau)
@@ -164,14 +167,16 @@ class Path:
         exponent = 2 * self.terms.cells.beta * self.tau
         return exponent * np.exp(-exponent)
 
-    @cached_property
-    def d_anomaly(self) -> FloatArray:
+    def d_by_dsd(self, name: str) -> FloatArray:
+        """The derivatives of ln of a property in each cell, at a fixed reflectivity."""
         cells = self.terms.cells
-        d_anomaly = np.zeros((*self.anomaly.shape, self._count))
-        d_anomaly[..., : cells.knots] = cells.basis
-        d_anomaly[..., self.state.index["anomaly"]] = 1.0
-        d_anomaly[..., self.state.index["anomaly_tilt"]] = self.terms.heavy
-        return d_anomaly
+        slopes = self.terms.table(name, "slope")
+        derivative = np.zeros((*self.weights.shape, self._count))
+        derivative[..., : cells.knots] = slopes[0, ..., None] * cells.basis
+        for mode, slope in zip(MODES, slopes, strict=True):
+            derivative[..., self.state.index[mode]] = slope
+            derivative[..., self.state.index[f"{mode}_tilt"]] = slope * self.terms.heavy
+        return derivative
 
     @cached_property
     def _d_log_weight(self) -> dict[int, FloatArray]:
@@ -188,16 +193,17 @@ class Path:
     def _through_weights(self, by_log_weight: FloatArray) -> FloatArray:
         """From derivatives by each cell's ln w, as (ray, value, cell), to those by the parameters."""
         result = np.zeros((*by_log_weight.shape[:2], self._count))
-        self._add_through_anomaly(result, by_log_weight * self.terms.table("k", "slope")[:, None])
+        self._add_through_anomaly(result, by_log_weight * self.terms.table("k", "slope")[:, :, None])
         for place, values in self._d_log_weight.items():
             result[..., place] = over_cells(by_log_weight, values)
         return result
 
     def _add_through_anomaly(self, result: FloatArray, by_anomaly: FloatArray) -> None:
         cells = self.terms.cells
-        result[..., : cells.knots] += np.tensordot(by_anomaly, cells.basis, 1)
-        result[..., self.state.index["anomaly"]] += by_anomaly.sum(2)
-        result[..., self.state.index["anomaly_tilt"]] += over_cells(by_anomaly, self.terms.heavy)
+        result[..., : cells.knots] += np.tensordot(by_anomaly[0], cells.basis, 1)
+        for mode, by_mode in zip(MODES, by_anomaly, strict=True):
+            result[..., self.state.index[mode]] += by_mode.sum(2)
+            result[..., self.state.index[f"{mode}_tilt"]] += over_cells(by_mode, self.terms.heavy)
 
     @cached_property
     def d_log_total(self) -> FloatArray:
@@ -217,7 +223,7 @@ class Path:
     def d_edges(self) -> FloatArray:
         """∂τ(r) at each cell's far edge."""
         passed, factor = self._edge_factors
-        d_log_weight = self.d_anomaly * self.terms.table("k", "slope")[..., None]
+        d_log_weight = self.d_by_dsd("k")
         for place, values in self._d_log_weight.items():
             d_log_weight[..., place] = values
         d_passed = np.cumsum(self._share[..., None] * (d_log_weight - self.d_log_total[:, None]), axis=1)

@@ -5,7 +5,6 @@ import numpy as np
 from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.fine import refine
 from fusion.retrieval.bayesian.fit import Fit
-from fusion.retrieval.bayesian.rain_state import rain_per_k_tilt
 from fusion.retrieval.bayesian.unmeasured_loss import pia_db_of
 from radar.forward import two_way_loss_db
 from raincore.geometry import sum_to_centres
@@ -31,17 +30,16 @@ def cell_derivatives(fit: Fit) -> tuple[FloatArray, FloatArray]:
     d_dbz = d_pia.copy()
     d_dbz[..., index["offset"]] -= 1
     d_dbz[..., index["cloud"]] += 2 * DB_PER_NEPER * sum_to_centres(path.cloud)
-    d_rate = d_dbz * table.per_db("rate")[..., None] + path.d_anomaly * table("rate", "slope")[..., None]
-    d_rate[..., index["k_tilt"]] += rain_per_k_tilt(path.terms.true_dbz, path.terms.cells.tables.by_zdr)
+    d_rate = d_dbz * table.per_db("rate")[..., None] + path.d_by_dsd("rate")
     return d_rate, d_pia
 
 
-def path_rain_error(cells: RangeCells, fit: Fit, d_rate: FloatArray, rain: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """For each cell's part of a path's rain: :eq:`path-rain-error`, and ∂ ln L_R as (ray, 1, parameter)."""
+def path_rain_error(cells: RangeCells, fit: Fit, d_rate: FloatArray, rain: FloatArray) -> FloatArray:
+    """For each cell's part of a path's rain: :eq:`path-rain-error`."""
     share = divide(rain, rain.sum(1, keepdims=True))
     unexplained = np.sqrt((share * fit.path.terms.table.unexplained("rate")).sum(1) / cells.patches)
     d_path = share[:, None] @ d_rate
-    return np.hypot(standard_error(d_path, fit)[:, 0], unexplained), d_path
+    return np.hypot(standard_error(d_path, fit)[:, 0], unexplained)
 
 
 def _pia_ranges_db(fit: Fit) -> FloatArray:
@@ -62,14 +60,14 @@ def gate_fields(cells: RangeCells, fit: Fit) -> dict[str, FloatArray]:
     echo = cells.gate_weights > 0
     ray, gate = np.nonzero(echo)
     cell = ray * cells.starts.size + cells.of_gate[gate]
-    anomaly = fit.path.gate_anomaly[echo]
+    anomaly = fit.path.gate_anomaly[:, echo]
     depth = fit.path.gate_depth
     resolved: FloatArray = np.zeros(1)
     if rays.polarimetry is not None and (tables.by_zdr or "phase_start" in fit.path.state.index):
         found = refine(fit)
-        anomaly = found.anomaly[echo]
+        anomaly = found.anomaly[:, echo]
         depth = found.depth
-        resolved = tables.fine_share - found.anomaly_variance[echo]
+        resolved = tables.fine_shares[0] - found.anomaly_variance[echo]
         fields["KDP"] = np.where(echo, found.kdp, np.nan)
         if tables.by_zdr:
             fields["ZDR_CORR"] = rays.polarimetry.zdr_db - fit.path.state["zdr_offset"] + found.zdr_loss_db
@@ -93,8 +91,7 @@ def gate_fields(cells: RangeCells, fit: Fit) -> dict[str, FloatArray]:
     dbz_error = np.hypot(cells.errors.z_noise_left * cells.priors.z_noise_db, vpr_error_db)
     # The table's mean is over the whole fine DSD. What is resolved of it no longer spreads the rain.
     median = table.value("rate", anomaly) * np.exp(-(table("rate", "scatter") ** 2) / 2)
-    median *= np.exp(fit.sweep_value("k_tilt")[0] * rain_per_k_tilt(true_dbz, tables.by_zdr))
-    fine_variance = table("rate", "scatter") ** 2 - resolved * table("rate", "slope") ** 2
+    fine_variance = table("rate", "scatter") ** 2 - resolved * table("rate", "slope")[0] ** 2
     failed_sd = fit.failures.failed * np.log(rays.settings.solver.fallback_factor)
     log_sd = np.sqrt(state_sd.take(cell) ** 2 + fine_variance + (dbz_error * table.per_db("rate")) ** 2)
     log_sd = np.sqrt(log_sd**2 + failed_sd[ray] ** 2 + (maybe_hail_db / 2 * table.per_db("rate")) ** 2)
@@ -102,7 +99,7 @@ def gate_fields(cells: RangeCells, fit: Fit) -> dict[str, FloatArray]:
     pia_ranges_db = _pia_ranges_db(fit)
     by_loss = pia_ranges_db[:, echo] * table.per_db("rate")
     down, up = np.exp(np.minimum(np.hypot(log_sd, by_loss), MAX_LOG_SD))
-    path_sd = path_rain_error(cells, fit, d_rate, cells.total(rates * rays.width_km))[0]
+    path_sd = path_rain_error(cells, fit, d_rate, cells.total(rates * rays.width_km))
     whole_db = two_way_loss_db(depth)[:, -1]
     log_pia_sd = np.minimum(divide(pia_sd[:, -1], whole_db), MAX_LOG_SD)
     return fields | {

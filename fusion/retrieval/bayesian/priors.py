@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fusion.preparing.radome import site_dbz, site_rate
 from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.state import Parameter, Unknown
+from fusion.terms.calibration import film_of
+from fusion.terms.rays import Rays
 from raincore.units import DB_PER_NEPER, FloatArray, divide
 
 MIN_SD = 1e-3
@@ -22,6 +25,18 @@ def amount_unknowns(name: str, sweep_sd: float, ray_sd: float) -> list[Unknown |
     ]
 
 
+def _radome_sd_db(rays: Rays) -> float:
+    """Of the radome's loss: the prior's, or less if a calibration has seen how it follows the rain at the site."""
+    usual = rays.settings.priors.radome_sd_db
+    radome = rays.calibration.radome if rays.calibration else None
+    if radome is None or radome.wet_interval is None:
+        return usual
+    film = float(film_of(site_rate(site_dbz(rays.dbz, rays.beams.range_km))))
+    return min(
+        usual, float(np.hypot(rays.settings.calibration.radome_scatter_db, film * np.ptp(radome.wet_interval) / 2))
+    )
+
+
 def weather_unknowns(cells: RangeCells) -> list[Unknown | Parameter]:
     """The parameters of a `Path` in their order, that of the rain past the last gate, and their sources."""
     priors = cells.priors
@@ -32,8 +47,8 @@ def weather_unknowns(cells: RangeCells) -> list[Unknown | Parameter]:
     if law is not None and law.radar_offset_db is not None:
         offset_db = law.radar_offset_db
         offset_sd_db = float(np.ptp(law.radar_offset_interval)) / 2 if law.radar_offset_interval else offset_sd_db
-    event_sd = float(np.sqrt(tables.event_share))
-    fine_sd = np.maximum(np.sqrt(tables.fine_share / cells.patches), MIN_SD)
+    (level_sd, tilt_sd), (second_sd, second_tilt_sd) = np.sqrt(tables.shares.of_sweep)
+    fine_sd, fine_second_sd = np.maximum(np.sqrt(tables.fine_shares[:, None] / cells.patches), MIN_SD)
     blockage = cells.rays.blockage
     blocked_sd = np.maximum(blockage.error_db, MIN_SD) if blockage is not None and blockage.error_db.any() else None
     given_back = cells.rays.radome_db / DB_PER_NEPER
@@ -45,16 +60,19 @@ def weather_unknowns(cells: RangeCells) -> list[Unknown | Parameter]:
     offset_parts = {"radar_offset": 1.0, "radome": -2 * DB_PER_NEPER, "radome_given_back": 1.0}
     return [
         *(Parameter(f"anomaly_{knot}", ray_sd=np.inf) for knot in range(cells.knots)),  # their prior is `SmoothPrior`
-        Unknown("event_anomaly", event_sd, tables.law.event_anomaly),
+        Unknown("event_anomaly", level_sd),
         Parameter("anomaly", {"event_anomaly": 1.0}, ray_sd=fine_sd),
         Parameter("log_tau", ray_sd=np.inf),
         *amount_unknowns("cloud", priors.cloud_sweep_sd, priors.cloud_ray_sd),
         *amount_unknowns("melting", melting_sd, priors.melting_ray_sd),
         Unknown("radar_offset", offset_sd_db, offset_db),
-        Unknown("radome", priors.radome_sd_db / DB_PER_NEPER, given_back, floor=0.0),  # a one-way optical depth
+        Unknown("radome", _radome_sd_db(cells.rays) / DB_PER_NEPER, given_back, floor=0.0),  # a one-way optical depth
         Unknown("radome_given_back", MIN_SD, given_back * 2 * DB_PER_NEPER),
         Parameter("offset", offset_parts, ray_sd=blocked_sd, linear=True),
-        Unknown("anomaly_tilt", event_sd * (priors.dsd_tilt_with_zdr if tables.by_zdr else 1), tables.law.anomaly_tilt),
+        Unknown("anomaly_tilt", tilt_sd * (priors.dsd_tilt_with_zdr if tables.by_zdr else 1)),
+        Unknown("event_second_mode", second_sd),
+        Parameter("second_mode", {"event_second_mode": 1.0}, ray_sd=fine_second_sd),
+        Unknown("second_mode_tilt", second_tilt_sd),
         Unknown("k_gain", priors.scattering_table_sd),
         Unknown("misplaced", priors.misplaced_share * melting_sd * melting_over_rain),
         Parameter("k_gain", {"k_gain": 1.0, "misplaced": 1.0}),

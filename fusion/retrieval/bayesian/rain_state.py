@@ -4,23 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fusion.retrieval.bayesian.chosen_law import heaviness
 from fusion.retrieval.bayesian.path import Path
-from fusion.retrieval.bayesian.tables import Lookup, OtherWave
+from fusion.retrieval.bayesian.tables import Lookup, OtherWave, over_modes
 from radar.correction import spread_depth
 from radar.forward import two_way_loss_db
 from raincore.errors import InputError, choose, require_within, suggestion
 from raincore.physics.scattering import FREQUENCY_RANGE_GHZ, POLARISATIONS
 from raincore.units import DB_PER_NEPER, FloatArray, divide
-
-
-def rain_per_k_tilt(true_dbz: FloatArray, by_zdr: bool) -> FloatArray:
-    """∂ ln R / ∂ `k_tilt`. Heavy rain that attenuates less than its Z and ZDR imply also holds less water.
-
-    Once ZDR has told the drops' size, what is left is the spectra's shape, which in measured ones moves R about as
-    much as k. A sweep's plain factor on k may be the radar's calibration instead, and light rain's k is not measured.
-    """
-    return np.maximum(heaviness(true_dbz), 0) * by_zdr
 
 
 class RainState(Path):
@@ -40,8 +30,9 @@ class RainState(Path):
     def gate_anomaly(self) -> FloatArray:
         cells = self.terms.cells
         at_knots = self.state.values[:, : cells.knots]
-        rest = self.anomaly - at_knots @ cells.basis.T
-        return at_knots @ cells.knot_shares(cells.rays.beams.range_km).T + rest[:, cells.of_gate]
+        anomaly = self.anomaly[..., cells.of_gate]
+        anomaly[0] += at_knots @ (cells.knot_shares(cells.rays.beams.range_km) - cells.basis[cells.of_gate]).T
+        return anomaly
 
     @cached_property
     def gate_depth(self) -> FloatArray:
@@ -72,8 +63,7 @@ class RainState(Path):
     @cached_property
     def rate(self) -> FloatArray:
         """The rain rate in the beam, in mm/h; 0 where there is no echo of liquid rain."""
-        by_tilt = self.state["k_tilt"] * rain_per_k_tilt(self.dbz, self.terms.cells.tables.by_zdr)
-        return np.isfinite(self.dbz) * self._gate_table.value("rate", self.gate_anomaly) * np.exp(by_tilt)
+        return np.isfinite(self.dbz) * self._gate_table.value("rate", self.gate_anomaly)
 
     def _log_ratio(self, name: str, frequency_ghz: float, polarisation: str) -> FloatArray:
         """ln of a property at another wave, over that at the radar's."""
@@ -81,7 +71,7 @@ class RainState(Path):
         choose(POLARISATIONS, polarisation, "polarisation")
         wave: OtherWave = (float(frequency_ghz), polarisation)
         mean, slope = (self._gate_table(name, part, wave) - self._gate_table(name, part) for part in ("mean", "slope"))
-        return mean + slope * self.gate_anomaly
+        return mean + over_modes(slope, self.gate_anomaly)
 
     def attenuation_db_km(self, frequency_ghz: float, polarisation: str = "H") -> FloatArray:
         """The one-way specific attenuation by rain, melting snow and cloud at any wave, in dB/km; without gases."""

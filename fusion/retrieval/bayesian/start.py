@@ -1,6 +1,7 @@
 """Where the fit starts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.observation import Observation
 from fusion.retrieval.bayesian.path import LaggedTerms, true_dbz_of
 from fusion.retrieval.bayesian.priors import SmoothPrior, weather_unknowns
+from fusion.retrieval.bayesian.state import Unknown
 from fusion.retrieval.bayesian.state_vector import StateVector
 from radar.correction import loss_of, spread_depth
 from raincore.units import FloatArray, to_db
@@ -44,6 +46,8 @@ def start_of(
     beyond = cells.expected_beyond(depth)
     cells.count_patches(depth)
     declared = [*weather_unknowns(cells), *(item for observation in observations for item in observation.unknowns)]
+    means = cells.tables.law.means
+    declared = [replace(x, mean=means[x.name]) if isinstance(x, Unknown) and x.name in means else x for x in declared]
     vector = StateVector(declared, SmoothPrior.of(cells), cells.errors.independent_rays)
     ray_part = np.zeros(vector.ray_sd.shape)
     ray_part[:, vector.ray_index["log_tau"]] = np.log(tau)

@@ -20,15 +20,16 @@ OtherWave = tuple[float, str]  # frequency in GHz and polarisation
 class DsdTables:
     """Relations by ray, temperature and reflectivity.
 
-    Of the variance of the DSD anomaly (:eq:`anomaly-shares`),
-    `event_share` is common to the sweep. The rest is split between a smooth part and a
-    fine one that no observation resolves. The tables' means and scatters take in that fine part.
+    Of the variance of each of the DSD's two modes (:eq:`anomaly-shares`), `shares` are common to the sweep. The rest of
+    the first is split between a smooth part and a fine one, and the rest of the second is fine. The tables' means and
+    scatters take in the `fine_shares`, which the fit does not resolve.
     """
 
     def __init__(self, rays: Rays, warmest_c: float) -> None:
-        self.event_share = ensemble(rays.dsd_source).event_share
-        self.fine_share = rays.settings.priors.dsd_fine_share * (1 - self.event_share)
-        self.smooth_share = 1 - self.event_share - self.fine_share
+        self.shares = ensemble(rays.dsd_source).shares
+        within = 1 - ensemble(rays.dsd_source).sweep_share
+        self.fine_shares = within * [rays.settings.priors.dsd_fine_share, 1]
+        self.smooth_share = float(within[0] - self.fine_shares[0])
         self._group = rays.groups.group
         self._degrees = int(np.clip(np.ceil(warmest_c), 1, 50)) + 1
         self.by_zdr = rays.polarimetry is not None and bool(rays.polarimetry.rain.any())
@@ -36,7 +37,7 @@ class DsdTables:
         self._relations = dict[tuple[str, OtherWave | None], Relation]()
         rate = self.relation("rate")
         mean = rate.mean + np.log(thin_air_factor(rays.beams.atmosphere.density_at(rays.beams.altitude_km)))
-        self.law = chosen_law(rays, mean, rate.slope)
+        self.law = chosen_law(rays, mean, rate.slope, self.by_zdr)
         self._relations["rate", None] = replace(rate, mean=mean + self.law.log_rate)
 
     def relation(self, name: str, wave: OtherWave | None = None) -> Relation:
@@ -50,12 +51,13 @@ class DsdTables:
                 relation = relations(rays.dsd_source, radars, temperature_c, rays.groups.shape, seen_at, self.by_zdr)[
                     name
                 ]
-                return [relation.mean, relation.slope, relation.scatter]
+                return [relation.mean, relation.scatter, *relation.slope]
 
             at_nodes = np.array([[parts(radars, float(node)) for node in nodes] for radars in rays.groups.waves])
             blend = np.maximum(1 - np.abs(np.arange(self._degrees)[:, None] - nodes) / _NODE_K, 0)
-            mean, slope, scatter = np.einsum("tn,gnpz->pgtz", blend, at_nodes)
-            variance = scatter**2 + self.fine_share * slope**2
+            blended = np.einsum("tn,gnpz->pgtz", blend, at_nodes)
+            mean, scatter, slope = blended[0], blended[1], blended[2:]
+            variance = scatter**2 + np.tensordot(self.fine_shares, slope**2, 1)
             self._relations[name, wave] = Relation(mean + (name in AMOUNTS) * variance / 2, slope, np.sqrt(variance))
         return self._relations[name, wave]
 
@@ -71,6 +73,11 @@ class DsdTables:
         return Lookup(self, rows + lower, place - lower)
 
 
+def over_modes(slope: FloatArray, anomaly: FloatArray) -> FloatArray:
+    """The sum of products over the DSD's two modes, which are the first axis of both."""
+    return np.asarray(slope[0] * anomaly[0] + slope[1] * anomaly[1])
+
+
 class Lookup:
     """Interpolates each part of each relation when it is first asked for."""
 
@@ -81,10 +88,15 @@ class Lookup:
         self._found: dict[tuple[str, str, OtherWave | None], FloatArray] = {}
 
     def __call__(self, name: str, part: str = "mean", wave: OtherWave | None = None) -> FloatArray:
-        """The "mean", "slope" or "scatter" of ln of a property, at the radar's wave or at another."""
+        """The "mean", "slope" or "scatter" of ln of a property, at the radar's wave or at another.
+
+        A slope has the two modes as a further, first axis.
+        """
         if (name, part, wave) not in self._found:
-            values = getattr(self._tables.relation(name, wave), part).ravel()
-            self._found[name, part, wave] = values.take(self._index) + self._share * np.diff(values).take(self._index)
+            values = getattr(self._tables.relation(name, wave), part)
+            values = values.reshape(*values.shape[:-3], -1)
+            lower, step = (each.take(self._index, axis=-1) for each in (values, np.diff(values)))
+            self._found[name, part, wave] = lower + self._share * step
         return self._found[name, part, wave]
 
     def per_db(self, name: str) -> FloatArray:
@@ -92,9 +104,11 @@ class Lookup:
         return np.diff(self._tables.relation(name).mean.ravel()).take(self._index) / _NODE_DB
 
     def value(self, name: str, anomaly: FloatArray) -> FloatArray:
-        """A property for a DSD with this anomaly."""
-        return np.exp(self(name) + self(name, "slope") * anomaly)
+        """A property for a DSD with this anomaly of each mode."""
+        return np.exp(self(name) + over_modes(self(name, "slope"), anomaly))
 
     def unexplained(self, name: str) -> FloatArray:
         """The variance that would be left if the anomaly were known."""
-        return np.maximum(self(name, "scatter") ** 2 - self._tables.fine_share * self(name, "slope") ** 2, 0)
+        return np.maximum(
+            self(name, "scatter") ** 2 - over_modes(self._tables.fine_shares, self(name, "slope") ** 2), 0
+        )

@@ -21,10 +21,3 @@ class AlignmentSettings(SettingsGroup):
     warning_sigmas: float = setting(
         3.0, "", _SIGMAS, "fuse warns if an offset raises the correlation by this many standard errors.", judgement()
     )
-    interval_factor: float = setting(
-        1.2,
-        "",
-        (0.1, 10),
-        "Widens the jackknife's interval of an offset.",
-        tuned("simulated campaigns, of which the 68% interval had covered 50 to 54%; not measured again since"),
-    )

@@ -1,8 +1,6 @@
 """What `calibrate` assumes, beside the priors of the Bayesian fit."""
 
-from raincore.settings import SettingsGroup, judgement, setting, tuned
-
-_CAMPAIGNS = "34 simulated campaigns"
+from raincore.settings import SettingsGroup, judgement, setting
 
 
 class CalibrationSettings(SettingsGroup):
@@ -19,7 +17,7 @@ class CalibrationSettings(SettingsGroup):
         8.0,
         "dB",
         (1e-3, 100),
-        "Replaces priors.radar_offset_sd_db in the fits of a calibration, unless that has been changed.",
+        "Replaces priors.radar_offset_sd_db in a calibration, unless that has been changed.",
         judgement("wide, so that the law follows the radar"),
     )
     min_tau_sigmas: float = setting(
@@ -33,7 +31,7 @@ class CalibrationSettings(SettingsGroup):
         0.1, "", (1e-3, 10), "Added in quadrature to the relative error of L_R, for a ray's weight.", judgement()
     )
     outlier_sigmas: float = setting(
-        4.0, "", (1, 1e3), "The method bayesian drops a ray this many standard errors from the law.", judgement()
+        4.0, "", (1, 1e3), "A ray, or a gauge, this many standard errors from the others is dropped.", judgement()
     )
     max_b_error: float = setting(
         0.2,
@@ -51,23 +49,26 @@ class CalibrationSettings(SettingsGroup):
         30.0, "min", (0.1, 1e4), "The duration of such a block. On a fixed beam it is a third of this.", judgement()
     )
 
-    sweep_error_factor: float = setting(
-        0.72,
-        "",
-        (0.1, 10),
-        "Multiplies the errors that the sweeps' fits state for the rain, the offset of Z and the radome. "
-        "They are too large, since a fit counts its rays as few.",
-        tuned(_CAMPAIGNS),
-    )
-    slope_error_factor_with_zdr: float = setting(
-        0.45, "", (0, 10), "With ZDR, multiplies the error that the unknown DSD leaves in 1/b.", tuned(_CAMPAIGNS)
-    )
-    systematic_share: float = setting(
-        0.6,
+    site_share: float = setting(
+        0.5,
         "",
         (0, 1),
-        "The share of one event's standard error that no number of events removes.",
-        judgement("all events share the scattering model and the climate"),
+        "Of the prior variances of cloud, melting loss, rain beyond, drop shape and ZDR's offset, and of the errors of "
+        "the sweeps' evidence, the share that all of a site's events have in common.",
+        judgement("even odds"),
+    )
+    radar_drift_db: float = setting(
+        0.3, "dB", (1e-3, 10), "Of the radar's offset in one event, about its mean.", judgement()
+    )
+    rate_model_error: float = setting(
+        0.05,
+        "",
+        (0, 2),
+        "The relative error of a site's rain when both modes of its DSD are known. Only gauges can see it.",
+        judgement("what true Z, ZDR and k leave at six sites, each left out of the prior in turn"),
+    )
+    radome_scatter_db: float = setting(
+        0.1, "dB", (1e-3, 10), "Of one sweep's radome loss about the law of its film.", judgement()
     )
     attenuation_model_error: float = setting(
         0.05,
@@ -80,6 +81,29 @@ class CalibrationSettings(SettingsGroup):
         0.05, "dB/GHz", (0, 1), "The prior of a radome's one-way loss in 10 mm/h.", judgement()
     )
     wet_radome_sd_db_per_ghz: float = setting(0.06, "dB/GHz", (1e-4, 1), "Of that prior.", judgement())
+    gauge_network_error: float = setting(
+        0.05,
+        "",
+        (1e-3, 2),
+        "The relative error that all gauges share.",
+        judgement("wind takes a few per cent of the rain from any gauge"),
+    )
+    gauge_error: float = setting(0.08, "", (0, 2), "One gauge's own lasting relative error.", judgement())
+    gauge_resolution_mm: float = setting(0.2, "mm", (1e-3, 5), "The rain of one tip.", judgement("the usual bucket"))
+    point_error: float = setting(
+        0.3,
+        "",
+        (0.01, 5),
+        "The relative difference of an hour's rain at a point from that which a low beam gives for it.",
+        judgement(),
+    )
+    height_error_per_km: float = setting(
+        0.05,
+        "1/km",
+        (0, 2),
+        "The relative change of the rain from the beam to the ground that all gauges share. One gauge's is twice that.",
+        judgement("evaporation, growth and drift"),
+    )
     receiver_model_error: float = setting(
         0.04,
         "",

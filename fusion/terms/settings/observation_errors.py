@@ -1,6 +1,6 @@
 """The errors of the forward operators, which add to the instruments' own noise."""
 
-from raincore.settings import SettingsGroup, judgement, setting
+from raincore.settings import SettingsGroup, judgement, setting, tuned
 
 _RELATIVE = (1e-3, 5.0)
 
@@ -12,11 +12,18 @@ class ObservationErrors(SettingsGroup):
         4.0, "", (1, 1e6), "Of the errors' Student-t distribution. The fewer, the less an outlier counts.", judgement()
     )
     independent_rays: float = setting(
-        24.0,
+        48.0,
         "",
         (1, 1e5),
         "Towards what a sweep's rays have in common, they count as at most this many independent ones.",
-        judgement("they share the operators' errors, which would otherwise overrule every prior"),
+        tuned("the truth sets. The rays share the operators' errors, which would otherwise overrule every prior"),
+    )
+    polarimetric_weight: float = setting(
+        0.5,
+        "",
+        (1e-3, 1),
+        "ZDR and phase count as this share of that many, since they rest more on the drops' shapes.",
+        tuned("random simulated scenes and the truth sets"),
     )
     independent_range_km: float = setting(
         15.0,

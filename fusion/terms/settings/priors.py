@@ -93,11 +93,11 @@ class Priors(SettingsGroup):
         3.0, "km", (0.1, 50), "The length of one independent patch of that fine part.", judgement("the same records")
     )
     dsd_tilt_with_zdr: float = setting(
-        2.5,
+        5.0,
         "",
-        (0.1, 10),
+        (0.1, 20),
         "With ZDR, the factor by which the prior widens on how the DSD anomaly changes from light to heavy rain.",
-        judgement("in even rain a stronger echo means larger drops, far more than in a climate"),
+        tuned(f"{_ENVELOPE}. In even rain a stronger echo means larger drops, far more than in a climate"),
     )
     fine_k_sd: float = setting(
         0.08, "", _LOG_SD, "Of ln k, and of ln Kdp, in a patch whose DSD anomaly is known.", judgement()
@@ -105,7 +105,11 @@ class Priors(SettingsGroup):
     fine_zdr_loss_sd: float = setting(0.2, "", _LOG_SD, "Of ln of its differential attenuation.", judgement())
     fine_common_sd: float = setting(0.12, "", _LOG_SD, "Of all three together, as from an error of Z.", judgement())
     scattering_table_sd: float = setting(
-        0.1, "", _LOG_SD, "Of ln k and ln Kdp at a given Z and DSD anomaly, common to a sweep.", judgement()
+        0.05,
+        "",
+        _LOG_SD,
+        "Of ln k and ln Kdp for a known DSD, common to a sweep; and of how that changes from moderate to heavy rain.",
+        judgement("the drops' temperature, shape and permittivity"),
     )
     ray_loss_sd: float = setting(
         0.25,
@@ -122,7 +126,11 @@ class Priors(SettingsGroup):
     )
 
     tau_sd: float = setting(
-        4.0, "Np", (0.1, 100), "Of the rain's optical depth, about 0. It keeps opaque rays finite.", judgement()
+        10.0,
+        "Np",
+        (0.1, 100),
+        "Of the rain's optical depth, about 0. It keeps opaque rays finite.",
+        judgement("a radar's whole dynamic range; 4 Np made a simulated line of storms too weak"),
     )
     column_elevation_deg: float = setting(
         15.0, "°", (0, 90), "Above this elevation, rain is taken to be no heavier at the top of the path.", judgement()

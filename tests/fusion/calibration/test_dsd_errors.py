@@ -16,8 +16,11 @@ ALPHA = 3e-5
 
 def climate(event_sd=1.0):
     laws = {"k": (ALPHA, 0.8, 0.2), "rate": (0.03, 0.65, 0.35)}
-    tables = {name: Relation(np.log(a) + b * LOG_Z, x + 0 * LOG_Z, 0 * LOG_Z) for name, (a, b, x) in laws.items()}
-    return DsdAtWave(tables, event_sd, None)
+    tables = {
+        name: Relation(np.log(a) + b * LOG_Z, np.outer([x, 0], 1 + 0 * LOG_Z), 0 * LOG_Z)
+        for name, (a, b, x) in laws.items()
+    }
+    return DsdAtWave(tables, np.array([event_sd, 0]), None)
 
 
 def test_an_events_mean_is_that_of_a_lognormal():

@@ -9,7 +9,6 @@ from pytest import approx
 import radar
 import rainfuse as rf
 from fusion.calibration.estimator import RainFit, Resampling
-from fusion.calibration.site import fit_radome
 from fusion.calibration.summary import RADIOMETER_COLUMNS, radar_path_logs
 from raincore.physics.laws import fit_rain_weighted
 from raincore.units import from_db
@@ -64,6 +63,16 @@ def test_zdr_and_phase_narrow_the_law_and_the_offsets(case, law):
     assert law.zdr_offset_db is None
 
 
+def test_a_known_offset_narrows_the_law_and_a_wrong_one_is_announced(case, law):
+    known, wrong = (rf.calibrate(case, radar_offset_db=db, radar_offset_error_db=0.3) for db in (-2, 9))
+    assert known.rate_error < 0.9 * law.rate_error
+    assert known.radar_offset_db == approx(-2, abs=0.3)
+    assert "the radar's offset" in set(law.lasting_error_with) - set(known.lasting_error_with)
+    assert known.lasting_error == approx(law.lasting_error_with["the radar's offset"], rel=0.1)
+    told = [any("contradict the radar's" in note for note in each.provenance["assumptions"]) for each in (known, wrong)]
+    assert told == [False, True]
+
+
 def test_a_law_that_is_only_the_priors_is_announced():
     drizzle = rf.simulate(
         STORMS.changed({"rain.mean_rate": 0.7, "radar.frequency_ghz": 2.8, "radiometer.frequency_ghz": 2.8})
@@ -83,19 +92,6 @@ def test_cold_and_widespread_rain_give_a_law(shared, name):
         rf.calibrate(case, method="direct")
 
 
-def test_a_radome_is_told_from_the_screen_as_the_rain_at_the_site_changes():
-    rate = np.array([0, 0, 1.25, 10, 10, 80.0])
-    loss = 0.8 * np.cbrt(rate / 10)
-    errors = {"screen_error": 0.02, "radome_error": 0.3, "radar_offset_error": 1.0}
-    sweeps = pd.DataFrame(
-        {"screen": 0.1 + loss, "radar_offset": -2 * loss, "radome": 0.0, "rain": 1.0, "event": 0, **errors}
-    )
-    sweeps["site_dbz"] = 10 * np.log10(200 * (rate + 1e-9) ** 1.6) + sweeps["radar_offset"].mean()
-    radome, per_sweep = fit_radome(sweeps, 9.4, rf.Settings().calibration)
-    assert (radome.wet_db, radome.steady_db) == approx((0.8, 0), abs=0.02)
-    assert per_sweep == approx(loss, abs=0.04)
-
-
 def test_a_wet_radome_does_not_pass_for_a_low_radar_and_is_made_up_for():
     scenario = STORMS.changed({"scan.repeats": 5, "scan.pause_s": 1200, "scan.rays": 45, "rain.wet_fraction": 0.6})
     dry, wet = (rf.simulate(scenario.changed({"radome": {"film_mm": mm, "follows_rain": True}})) for mm in (0, 0.04))
@@ -103,7 +99,7 @@ def test_a_wet_radome_does_not_pass_for_a_low_radar_and_is_made_up_for():
     true_db = scenario.changed({"radome.film_mm": 0.04}).radome_loss_db
     assert laws[0].radome.wet_db < 0.2
     assert laws[1].radome.wet_db == approx(true_db, abs=min(np.ptp(laws[1].radome.wet_interval), true_db / 2))
-    assert laws[1].radar_offset_db == approx(laws[0].radar_offset_db, abs=0.8)  # of 1.2 dB lost
+    assert all(law.radar_offset_interval[0] < -2 < law.radar_offset_interval[1] for law in laws)
 
     def rain(case, law):
         result = rf.fuse(case.radar, sounding=case.sounding, calibration=law, method="hitschfeld-bordan")

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import sem
+from scipy.stats import t as student
 
 import rainfuse as rf
-from fusion.calibration.pointing import find_pointing
+from fusion.calibration.pointing import _jackknife, find_pointing
 from fusion.preparing.alignment.search import WARNING
 from fusion.preparing.alignment.series import PredictedLoss
 from radiometer.record import make_record
@@ -188,3 +190,9 @@ def test_nine_degrees_off_gets_its_warning(shared):
     assert (
         "read 8.9° high" in rf.fuse(folder / "radar.nc", folder / "tb-9-degrees-off.csv", **given).attrs["assumptions"]
     )
+
+
+def test_the_jackknife_of_equal_blocks_is_students_interval():
+    values = np.random.default_rng(0).normal(0, 1, 9)
+    assert _jackknife(np.arange(9), values, np.ones(9)) == pytest.approx(student.ppf(0.84, 8) * sem(values))
+    assert _jackknife(np.arange(2), values[:2], np.ones(2)) == np.inf

@@ -5,7 +5,6 @@ from functools import cache
 from unittest.mock import patch
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from fusion.calibration.fitting import Plan, fit_calibration
@@ -19,6 +18,7 @@ from raincore.errors import InputError
 from raincore.io.soundings import read_sounding
 from rainfuse import Scenario, simulate
 from tests.fusion.calibration.test_estimator import COUNT, RATE, rays_of
+from tests.fusion.calibration.test_pooling import observed
 from tests.synthetic import START, X_BAND
 
 TIMES = START + np.array([0, 40, 300, 340], "m8[m]")
@@ -26,27 +26,34 @@ TAU = 0.002 * (RATE**1.2).sum(1) / 5
 RAYS = rays_of(
     RATE * np.random.default_rng(1).lognormal(0, 0.15, (COUNT, 1)),
     **{"tau": TAU, "tau_error": 0.002, "z_per_tau": 1.0, "k_r_exponent": 1.2, "path_rain_error": 0.1 + TAU / 5},
-    **{"beta": 0.8, "alpha": 3e-5, "radar_loss": -np.expm1(-1.6 * TAU) / 3e-5, "uncorrected": 1.0},
+    **{
+        "beta": 0.8,
+        "alpha": 3e-5,
+        "radar_loss": -np.expm1(-1.6 * TAU) / 3e-5,
+        "uncorrected": 1.0,
+        "rain_db_variance": 20.0,
+    },
     **{"azimuth": 9.0 * np.arange(COUNT), "elevation": 2.0, "temperature_c": 18.0},
     **{"sweep": np.arange(COUNT) % 4, "time": np.resize(TIMES, COUNT)},
 )
-SWEEPS = pd.DataFrame({"time": TIMES, "site_dbz": [20, 40, 25, 45], "screen": [0.1, 0.6, 0.2, 0.9]}).assign(
-    **dict.fromkeys(["radar_offset", "zdr_offset", "event_anomaly", "radome"], 0.3),
-    **{f"{name}_error": 0.2 for name in ("radar_offset", "zdr_offset", "event_anomaly", "radome", "screen", "rain")},
-    **{"rain": 100.0, "prior_error": 0.5, "used_phase": 1.0},
-)
 
 
-def law(settings, method="bayesian", by="all"):
+def law(settings, method="bayesian", by="all", **more):
     with patch("fusion.calibration.estimator.REPLICATES", 8), patch("fusion.calibration.fitting.REPLICATES", 8):
         try:
-            return fit_calibration(RAYS, SWEEPS, Counter(), Plan(method=method, by=by), X_BAND, settings).calibration
+            return fit_calibration(
+                RAYS, observed(TIMES, **more), Counter(), Plan(method=method, by=by), X_BAND, settings
+            ).calibration
         except InputError as error:
             return str(error)
 
 
 def direct(settings):
     return law(settings, "direct")
+
+
+def with_gauges(settings):
+    return law(settings, gauge_mm=[1.1, 1.3, 0.9, 1.2])
 
 
 def by_type(settings):
@@ -83,9 +90,15 @@ CHANGES = {
     "event_gap_hours": (law, 10),
     "block_sector_deg": (law, 90),
     "block_minutes": (law, 60),
-    "sweep_error_factor": (law, 1),
-    "slope_error_factor_with_zdr": (law, 1),
-    "systematic_share": (law, 1),
+    "site_share": (law, 0.9),
+    "radar_drift_db": (law, 1),
+    "rate_model_error": (law, 0.2),
+    "radome_scatter_db": (law, 1),
+    "gauge_network_error": (with_gauges, 0.2),
+    "gauge_error": (with_gauges, 0.3),
+    "gauge_resolution_mm": (with_gauges, 1),
+    "point_error": (with_gauges, 1),
+    "height_error_per_km": (with_gauges, 0.3),
     "wet_radome_db_per_ghz": (law, 0.2),
     "wet_radome_sd_db_per_ghz": (law, 0.02),
     "convective_dbz": (by_type, 33),

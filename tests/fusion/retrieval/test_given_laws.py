@@ -40,14 +40,15 @@ def test_a_calibration_that_is_far_off_is_announced():
 
 def test_a_chosen_law_becomes_drop_sizes():
     case, law = observe(), rf.PowerLaw(250, 1.2)
-    slope = np.full((1, 1, DBZ_NODES.size), 0.3)
-    mean = np.log(law.inverse(from_db(DBZ_NODES))) - slope * (1.5 + 0.5 * heaviness(DBZ_NODES))
+    slope = np.full((2, 1, 1, DBZ_NODES.size), 0.3)
+    mean = np.log(law.inverse(from_db(DBZ_NODES))) - slope[0] * (1.5 + 0.5 * heaviness(DBZ_NODES))
 
     def found(settings):
-        return chosen_law(prepare(read(case.sweep)[0], case.record, case.air, settings=settings).rays, mean, slope)
+        rays = prepare(read(case.sweep)[0], case.record, case.air, settings=settings).rays
+        return chosen_law(rays, mean, slope, by_zdr=False)
 
     chosen = found(rf.Settings(z_r=law))
-    assert (chosen.event_anomaly, chosen.anomaly_tilt) == approx((1.5, 0.5))
+    assert chosen.means == approx({"event_anomaly": 1.5, "anomaly_tilt": 0.5})
     assert chosen.log_rate == approx(0, abs=1e-9)
     assert found(rf.Settings()) == ChosenLaw()
 

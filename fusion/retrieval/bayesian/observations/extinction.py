@@ -3,7 +3,7 @@
 import numpy as np
 
 from fusion.retrieval.bayesian.path import Path, Prediction, over_cells
-from fusion.retrieval.bayesian.tables import OtherWave
+from fusion.retrieval.bayesian.tables import OtherWave, over_modes
 from raincore.units import FloatArray, divide
 
 
@@ -18,7 +18,7 @@ class Extinction:
         self._path = path
         self.log_typical_ratio = table("k", wave=wave) - table("k")
         self._ratio_slope = table("k", "slope", wave) - table("k", "slope")
-        self._ratio = np.exp(self.log_typical_ratio + self._ratio_slope * path.anomaly)
+        self._ratio = np.exp(self.log_typical_ratio + over_modes(self._ratio_slope, path.anomaly))
         self._cloud = path.terms.cells.cloud_depth_at(wave[0]) * np.exp(path.state["cloud"])
         self._octaves = np.log2(wave[0] / path.terms.cells.frequency_ghz)
         self._melting = path.melting_at(wave[0])
@@ -31,7 +31,7 @@ class Extinction:
         amounts = {"cloud": self._cloud, "melting": self._ratio * path.depth * self._melting}
         by = by | {name: over_cells(by_cell, depth) for name, depth in amounts.items()}
         by["melting_slope"] = self._octaves * by["melting"]
-        return Prediction(values, by, by_depth, by_anomaly=by_depth * (path.depth * self._ratio_slope)[:, None])
+        return Prediction(values, by, by_depth, by_anomaly=by_depth * (path.depth * self._ratio_slope)[:, :, None])
 
 
 def depth_error(path: Path, wave: OtherWave) -> tuple[FloatArray, FloatArray]:

@@ -9,6 +9,7 @@ from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.path import LaggedTerms, Path, Prediction, over_cells
 from fusion.retrieval.bayesian.state import Parameter, Unknown
+from fusion.retrieval.bayesian.tables import over_modes
 from fusion.terms.dsd_prior import BACKSCATTER_FLOOR_DEG
 from radar.phase import MAX_PHASE_GHZ, Phase
 from raincore.units import BoolArray, FloatArray, divide
@@ -84,13 +85,13 @@ class PhaseShift(CellObservation):
         terms = path.terms
         state = path.state
         slope = terms.table("kdp", "slope") - terms.table("k", "slope")
-        log_factor = slope * path.anomaly + state["phase_gain"] + state["phase_tilt"] * terms.heavy
+        log_factor = over_modes(slope, path.anomaly) + state["phase_gain"] + state["phase_tilt"] * terms.heavy
         per_neper = self._before * (_typical_per_neper(terms) * np.exp(log_factor))[:, None]
         shifts = per_neper * path.depth[:, None]
         total = shifts.sum(2)
         by = {"phase_start": 1.0, "phase_gain": total, "phase_tilt": over_cells(shifts, terms.heavy)}
         values = state["phase_start"] + total + self._backscatter_deg(terms)
-        return Prediction(values, by, by_depth=per_neper, by_anomaly=shifts * slope[:, None])
+        return Prediction(values, by, by_depth=per_neper, by_anomaly=shifts * slope[:, :, None])
 
     def errors(self, path: Path) -> FloatArray:
         """:eq:`phase-error`. The fine part of the DSD makes the phase wander, so its errors add up along the ray."""

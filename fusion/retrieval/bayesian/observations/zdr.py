@@ -182,7 +182,7 @@ class DifferentialReflectivity(CellObservation):
             "melting": over_cells(by_dimming, path.melting * path.depth),
         }
         ratio_slope = table("k_difference", "slope") - table("k", "slope")
-        by_anomaly = in_cells * table("zdr", "slope")[:, None] - losses * ratio_slope[:, None]
+        by_anomaly = in_cells * table("zdr", "slope")[:, :, None] - losses * ratio_slope[:, :, None]
         return Prediction(values, by, by_dimming * (1 + path.melting)[:, None] - per_neper, by_anomaly)
 
     def errors(self, path: Path) -> FloatArray:

@@ -79,5 +79,5 @@ def outcome(high_deg, settings):
 @pytest.mark.parametrize("name", vars(Settings().alignment))
 def test_a_changed_setting_changes_the_offset_or_the_warning(name):
     high_deg = 3 if name == "min_sigmas_near_zero" else 40
-    changed = Settings(alignment={name: 2 if name == "interval_factor" else 1000})
+    changed = Settings(alignment={name: 1000})
     assert outcome(high_deg, changed) != outcome(high_deg, Settings())

@@ -35,7 +35,7 @@ def test_chain_solver_matches_a_dense_one():
         blocks[i, i], blocks[i[1:], i[:-1]], matrix[:size, size:].reshape(rays, own, -1), matrix[size:, size:]
     )
     right, inverse = rng.normal(0, 1, size + shared), np.linalg.inv(matrix)
-    alone, common = system.solve(right[:size].reshape(rays, own), right[size:], np.full(shared, -np.inf))
+    alone, common = system.solve(right[:size].reshape(rays, own), right[size:])
     assert np.append(alone + system.response(common), common) == approx(inverse @ right)
     second = np.r_[own : 2 * own, size : size + shared]
     assert system.covariance(system.sweep_covariance)[1] == approx(inverse[np.ix_(second, second)])
@@ -110,7 +110,7 @@ def test_a_second_longer_wave_sees_through_saturated_rays():
     heavy = {"rain.mean_rate": 30.0, "rain.wet_fraction": 0.5, "radiometer.more_channels_ghz": [5.6]}
     errors = []
     for options in [{"channel_ghz": 9.375}, {}]:
-        out, _, case = retrieve(heavy, **options)
+        out, _, case = retrieve(heavy, climate="global", **options)
         deep = case.truth[0]["tau_rain"].values > 4
         errors.append(float(np.abs(out["tau_rain"] / case.truth[0]["tau_rain"] - 1)[deep].median()))
     assert errors[1] < errors[0] * 0.8

@@ -119,7 +119,7 @@ def inputs_of(fit):
         "storm": np.broadcast_to(terms.storm, RAYS),
         "storm_sd": np.broadcast_to(terms.storm_sd, RAYS),
         "bright_band_probability": layer.estimate.probability if layer.estimate else 1.0,
-        "event_share": cells.tables.event_share,
+        "sweep_shares": cells.tables.shares.of_sweep,
         "table_dbz": DBZ_NODES,
         "table_temperature_c": np.array([0.0, 10.0, 20.0, 30.0]),
         "tables": tables_at(rays, cells.frequency_ghz, rays.sweep.polarisation, by_zdr),

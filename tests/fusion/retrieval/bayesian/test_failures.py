@@ -132,7 +132,7 @@ def fault(shared, name, settings, **options):
 
 @SCREENS
 def test_clutter_offset(shared, screen):
-    out = fault(shared, "clutter-offset.nc", screen, surface_temperature_c=22)
+    out = fault(shared, "clutter-offset.nc", screen, climate="global", surface_temperature_c=22)
     assert out["radar_offset"] == 0
     assert out["RATE"][180:].mean() == approx(3.86, rel=0.03)
     assert out["RATE"][100:130, 20:].mean() == approx(out["RATE"][180:, 20:].mean().item(), rel=0.05)

@@ -63,4 +63,5 @@ def test_the_paths_own_derivatives_match_finite_differences(fit):
     assert tuple(path.state.index)[knots : knots + len(PARAMETERS)] == PARAMETERS
     for index, (up, down) in enumerate(steps[: knots + len(PARAMETERS)]):
         np.testing.assert_allclose(path.d_edges[..., index], (up.depth - down.depth).cumsum(1) / (2 * STEP), atol=1e-7)
-        np.testing.assert_allclose(path.d_anomaly[..., index], (up.anomaly - down.anomaly) / (2 * STEP), atol=1e-7)
+        higher, lower = (np.log(path.terms.table.value("rate", each.anomaly)) for each in (up, down))
+        np.testing.assert_allclose(path.d_by_dsd("rate")[..., index], (higher - lower) / (2 * STEP), atol=1e-7)

@@ -18,7 +18,7 @@ def test_a_link_at_another_frequency_mends_a_radar_that_reads_low():
     link = {"frequency_ghz": 23.0, "noise_db": 0.3}
     case = rf.simulate({"preset": "convective", "radar": {"offset_db": -2.0}, "scan": {"rays": 90}, "links": [link]})
     alone, linked = (
-        rf.score(rf.fuse(case.radar, sounding=case.sounding, method="bayesian", path_attenuation=table), case.truth)
+        rf.score(rf.fuse(case.radar, sounding=case.sounding, climate="global", path_attenuation=table), case.truth)
         for table in (None, case.path_attenuation)
     )
     assert linked["pia_rmse_db"] < alone["pia_rmse_db"] / 3

@@ -135,5 +135,5 @@ def test_the_dsd_tables_are_the_regression_of_their_spectra(name, field):
     covariance = np.cov(left, log_nw, aweights=weights[near])
     at = table[name].at(36.0)
     assert np.average(left, weights=weights[near]) == approx(0, abs=0.02)
-    assert covariance[0, 1] / np.sqrt(covariance[1, 1]) == approx(at.slope, abs=0.03)
-    assert np.sqrt(covariance[0, 0]) == approx(np.hypot(at.slope, at.scatter), rel=0.12)
+    assert covariance[0, 1] / np.sqrt(covariance[1, 1]) == approx(at.slope[0], abs=0.03)
+    assert np.sqrt(covariance[0, 0]) == approx(np.linalg.norm([*at.slope, at.scatter]), rel=0.12)

@@ -46,17 +46,18 @@ def ray_prior_cost(inputs, ray):
     keys = {"cloud": "cloud_ray_sd", "melting": "melting_ray_sd", "beyond": "beyond_sd", "aloft": "water_aloft_ray_sd"}
     keys |= {"phase_start": "phase_start_sd_deg", "zdr_offset": "zdr_ray_sd_db", "zdr_loss_gain": "zdr_loss_ray_sd"}
     sd = {name: inputs["settings"][f"priors.{key}"] for name, key in keys.items() if name in ray.u}
-    sd["anomaly"] = np.sqrt(ray.f_fine / dsd_patches(inputs, ray))
+    sd["anomaly"], sd["second_mode"] = np.sqrt(ray.f_fine / dsd_patches(inputs, ray))
     return sum((ray.u[name] / sd[name]) ** 2 for name in sd)
 
 
 def sweep_cost(inputs, rays):
     """The second term of `cost-function`, with the priors under `state-vector`."""
     p = {key.removeprefix("priors."): value for key, value in inputs["settings"].items()}
-    event = np.sqrt(inputs["event_share"])
+    (event, tilt), (second, second_tilt) = np.sqrt(inputs["sweep_shares"])
     melting = np.sqrt(p["melting_sweep_sd"] ** 2 + 1 / max(inputs["bright_band_probability"], 0.05) - 1)
     over_rain = sum(ray.m0 @ ray.I for ray in rays) / sum(ray.I.sum() for ray in rays)
-    priors = {"anomaly_tilt": (0, event * (1 if inputs["zdr"] is None else p["dsd_tilt_with_zdr"]))}
+    priors = {"anomaly_tilt": (0, tilt * (1 if inputs["zdr"] is None else p["dsd_tilt_with_zdr"]))}
+    priors |= {"event_second_mode": (0, second), "second_mode_tilt": (0, second_tilt)}
     priors |= dict.fromkeys(("k_gain", "k_tilt", "phase_table", "phase_tilt"), (0, p["scattering_table_sd"]))
     priors |= {"event_anomaly": (0, event), "cloud": (1, p["cloud_sweep_sd"]), "melting": (1, melting)}
     priors |= {"misplaced": (0, p["misplaced_share"] * melting * over_rain), "beyond": (0, p["beyond_sweep_sd"])}

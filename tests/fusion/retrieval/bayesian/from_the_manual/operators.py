@@ -28,7 +28,7 @@ def echo(inputs, ray):
     """`echo-operator` and `echo-error`."""
     if not ray.I.any():
         return []
-    left = np.maximum(ray.k.sigma**2 - ray.f_fine * ray.k.s**2, 0)
+    left = np.maximum(ray.k.sigma**2 - ray.f_fine @ ray.k.s**2, 0)
     variance = np.sum(ray.tau * left) / (dsd_patches(inputs, ray) * ray.tau.sum())
     variance += inputs["settings"]["observation_errors.echo_loss_fitted_dsd"] ** 2
     if inputs["has_tau_from_tb"][ray.i] and not inputs["settings"]["polarimetric"]:
@@ -60,7 +60,7 @@ def extinction(inputs, ray, wave):
     cloud = ray.cloud_factor * median_cloud(inputs, ray, wave["frequency_ghz"])
     m = ray.m * wave["melting_ratio"][ray.i]
     m = m * np.exp(ray.v["melting_slope"] * np.log2(wave["frequency_ghz"] / inputs["frequency_ghz"]))
-    d = rho * np.exp((k.s - ray.k.s) * ray.x) * ray.tau * (1 + m) + cloud
+    d = rho * np.exp(((k.s - ray.k.s) * ray.x).sum(0)) * ray.tau * (1 + m) + cloud
     converted = inputs["settings"]["observation_errors.conversion_fitted_dsd"] * ray.tau @ np.log(rho) / ray.tau.sum()
     return rho, d, np.hypot(inputs["settings"]["observation_errors.optical_depth"], converted)
 
@@ -163,7 +163,7 @@ def phase(inputs, ray):
     kdp = table(inputs, ray, "kdp")
     psi = 2 * np.exp(kdp.mu - ray.k.mu)
     phase_gain = ray.v["shape"] + ray.v["phase_table"] - ray.v["misplaced"]
-    gain = np.exp((kdp.s - ray.k.s) * ray.x + phase_gain + ray.v["phase_tilt"] * ray.h)
+    gain = np.exp(((kdp.s - ray.k.s) * ray.x).sum(0) + phase_gain + ray.v["phase_tilt"] * ray.h)
     predicted = ray.u["phase_start"] + share @ (psi * gain * ray.tau) + delta
     own = mean @ error**2 / member.sum(axis=1) + inputs["settings"]["observation_errors.phase_floor_deg"] ** 2
     own += (inputs["settings"]["observation_errors.backscatter_phase"] * delta) ** 2
@@ -207,9 +207,11 @@ def zdr(inputs, ray):
     zeta = table(inputs, ray, "zdr")
     dk = table(inputs, ray, "k_difference")
     v_s = ray.v["shape"]
-    xi = np.exp(zeta.mu + zeta.s * ray.x + zeta.mu_prime * (ray.true_dbz - ray.lagged_dbz) + zeta.sigma**2 / 2 + v_s)
+    xi = np.exp(
+        zeta.mu + (zeta.s * ray.x).sum(0) + zeta.mu_prime * (ray.true_dbz - ray.lagged_dbz) + zeta.sigma**2 / 2 + v_s
+    )
     loss_gain = v_s + ray.v["zdr_loss"] - ray.v["misplaced"] + ray.u["zdr_loss_gain"]
-    chi = np.exp(dk.mu - ray.k.mu + (dk.s - ray.k.s) * ray.x + loss_gain)
+    chi = np.exp(dk.mu - ray.k.mu + ((dk.s - ray.k.s) * ray.x).sum(0) + loss_gain)
     y = np.append(a[:7] @ rain.mean, a[7] @ snow.mean)
     intrinsic = np.append(a[:7] @ (xi - 0.1 * np.exp(v_s)), ray.v["snow_zdr"])
     predicted = ray.v["zdr_offset"] + ray.u["zdr_offset"] + intrinsic - g @ (chi * ray.tau)

@@ -45,13 +45,14 @@ def shared_by_rays(inputs):
     middle = np.minimum(first + size // 2, gates - 1)
     under = ~inputs["above_melting_layer"][:, middle].all(axis=0)
     knots = np.linspace(0, inputs["range_km"][middle][under].max() + 0.001, inputs["settings"]["solver.knots"])
-    f_fine = inputs["settings"]["priors.dsd_fine_share"] * (1 - inputs["event_share"])
+    within = 1 - np.minimum(inputs["sweep_shares"] @ [1, 0.5], 0.9)
+    f_fine = within * [inputs["settings"]["priors.dsd_fine_share"], 1]
     return {
         "first": first,
         "middle": middle,
         "knots": knots,
         "f_fine": f_fine,
-        "f_smooth": 1 - inputs["event_share"] - f_fine,
+        "f_smooth": within[0] - f_fine[0],
     }
 
 
@@ -80,14 +81,14 @@ def table(inputs, ray, name, wave=None):
     raw = (wave or inputs)["tables"][name]
     nodes = inputs["table_temperature_c"]
     weights = np.array([np.interp(np.maximum(np.round(ray.t), 0), nodes, unit) for unit in np.eye(len(nodes))]).T
-    s = weights @ raw["slope"]
-    sigma = np.sqrt((weights @ raw["scatter"]) ** 2 + ray.f_fine * s**2)
+    s = weights @ raw["slope"].swapaxes(0, 1)
+    sigma = np.sqrt((weights @ raw["scatter"]) ** 2 + np.tensordot(ray.f_fine, s**2, 1))
     mu = weights @ raw["mean"] + (sigma**2 / 2 if name in ("rate", "k", "kdp", "k_difference", "z") else 0)
     grid = inputs["table_dbz"]
     j = np.arange(len(ray.t))
     low = np.clip(np.searchsorted(grid, ray.lagged_dbz, side="right") - 1, 0, len(grid) - 2)
     share = np.clip((ray.lagged_dbz - grid[low]) / 2, 0, 1)
-    mu_j, s_j, sigma_j = (a[j, low] * (1 - share) + a[j, low + 1] * share for a in (mu, s, sigma))
+    mu_j, s_j, sigma_j = (a[..., j, low] * (1 - share) + a[..., j, low + 1] * share for a in (mu, s, sigma))
     return SimpleNamespace(mu=mu_j, s=s_j, sigma=sigma_j, mu_prime=(mu[j, low + 1] - mu[j, low]) / 2)
 
 
@@ -101,7 +102,9 @@ def cell_anomaly(inputs, ray):
     """`cell-anomaly`: x_j and h_j."""
     smooth = np.interp(inputs["range_km"][ray.middle], ray.knots, ray.a)
     h = np.clip((ray.lagged_dbz - 33) / 15, -2, 2)
-    return smooth + ray.v["event_anomaly"] + ray.u["anomaly"] + ray.v["anomaly_tilt"] * h, h
+    x = smooth + ray.v["event_anomaly"] + ray.u["anomaly"] + ray.v["anomaly_tilt"] * h
+    y = ray.v["event_second_mode"] + ray.u["second_mode"] + ray.v["second_mode_tilt"] * h
+    return np.array([x, y]), h
 
 
 def median_cloud(inputs, ray, ghz):
@@ -115,7 +118,7 @@ def median_cloud(inputs, ray, ghz):
 
 def cell_weight(ray):
     """`cell-weight`: w_j."""
-    from_table = ray.k.mu - ray.beta * np.maximum(ray.lagged_dbz, -60) / C + ray.k.s * ray.x
+    from_table = ray.k.mu - ray.beta * np.maximum(ray.lagged_dbz, -60) / C + (ray.k.s * ray.x).sum(0)
     gains = ray.v["k_gain"] + ray.v["misplaced"] + ray.v["k_tilt"] * ray.h - ray.beta * ray.o / C
     before = 2 * ray.beta * sum_to_centre(ray.cloud + ray.m * ray.lagged_tau)
     return (ray.attenuating * ray.I + 1e-9) * np.exp(from_table + gains + before)
