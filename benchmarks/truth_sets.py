@@ -15,15 +15,29 @@ import xradar
 import rainfuse as rf
 from benchmarks.common import SHARED, quiet, reference_score
 from scenarios.cases import open_case
+from scenarios.scores import FIGURES
 from scenarios.studies.peers import PEERS
 from scenarios.studies.presets import LIKE_WITH_LIKE
 from scenarios.studies.runs import runner
+from scenarios.studies.statistics import EVERYTHING, paired_differences
 
-_OTHERS = ["bayesian+phidp", *(name for name in rf.METHODS if name != "bayesian"), *PEERS]
+_OTHERS = ["bayesian+phidp", *(name for name in rf.METHODS if name != "bayesian")]
+_OTHERS += [name + how for name in PEERS for how in ("", "+tuned")]
 # The first set has no ZDR, so the phase is all that polarimetry can add there.
 _SETS = {
-    "truth": ["bayesian+no-tb", "bayesian", "bayesian+phidp+no-tb", *(name for name in _OTHERS if name != "r-z-zdr")],
+    "truth": [
+        "bayesian+no-tb",
+        "bayesian",
+        "bayesian+phidp+no-tb",
+        *(name for name in _OTHERS if "r-z-zdr" not in name),
+    ],
     "truth3d": [*LIKE_WITH_LIKE, *_OTHERS],
+}
+# Each of ours, and the peers that have the same observations or fewer.
+_PAIRS = {
+    "bayesian+no-tb": ["wradlib-constrained", "wradlib-hitschfeld-bordan"],
+    "bayesian": ["wradlib-bisection"],
+    "bayesian+polarimetric+no-tb": ["r-kdp", "r-a", "r-z-zdr", "pyart-zphi"],
 }
 _PEER_SECONDS = 120.0
 
@@ -49,6 +63,20 @@ def scores(folder: Path, methods: list[str]) -> list[dict[str, object]]:
     return rows
 
 
+def differences(table: pd.DataFrame) -> pd.DataFrame:
+    """Each peer's rain error less ours on the same scenes, with the 95% interval."""
+    table = table.assign(
+        group="", seed=np.nan, scenario=table["case"], **{n: np.nan for n in FIGURES if n not in table}
+    )
+    parts = [
+        paired_differences(table[table["method"].str.removesuffix("+tuned").isin([ours, *theirs])], ours)
+        for ours, theirs in _PAIRS.items()
+        if ours in set(table["method"])
+    ]
+    found = pd.concat(parts).query(f"group == '{EVERYTHING}' and figure == 'rain_error'")
+    return found[["method", "baseline", "difference", "low", "high"]]
+
+
 def main(methods: list[str]) -> None:
     quiet()
     for name, usual in _SETS.items():
@@ -58,6 +86,8 @@ def main(methods: list[str]) -> None:
         means = table.drop(columns="case").groupby("method", sort=False).mean()
         print(f"{name}: rain_error\n{by_case.round(3).to_string()}\n")
         print(f"{name}: means over the cases\n{means.round(3).to_string()}\n", flush=True)
+        if not methods:
+            print(f"{name}: paired\n{differences(table).round(3).to_string(index=False)}\n")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from radiometer.formats import netcdf, radiometrics, rpg, table
-from radiometer.formats.channels import Channels
+from radiometer.formats.channels import Channels, polarisations
 from radiometer.quality import usable_channels
-from radiometer.record import OPTIONAL, make_record
+from radiometer.record import GEOMETRY, OPTIONAL, make_record
 from raincore.errors import InputError, WrongKind
 from raincore.io.files import NETCDF_MAGICS, PathLike, is_path, reading, signature
 from raincore.io.netcdf import open_netcdf
@@ -27,20 +28,26 @@ _WINDOWS_GHZ = ((2, 20), (29, 40), (80, 96))
 
 
 def _by_channel(columns: Mapping[str, Any], source: str, notes: list[str]) -> list[xr.Dataset]:
-    """One record for each frequency among the samples."""
+    """One record for each frequency and polarisation among the samples."""
     if "tb" not in columns:
         raise InputError(f"{source}: has no 'tb'. Give brightness temperatures in K under that name.")
     frequency = np.round(np.atleast_1d(np.asarray(columns.get("frequency_ghz", np.nan), float)), 4)
     channels = np.unique(frequency[np.isfinite(frequency)])
     if channels.size and not (channels[0] >= 1 and channels[-1] <= 1000):
         raise InputError(f"{source}: a frequency of {channels[-1]:g} cannot be GHz. Convert it, or state its unit.")
-    if channels.size <= 1:
-        return [make_record({**columns, "frequency_ghz": channels[0] if channels.size else None}, source, notes)]
-    samples = {name: np.broadcast_to(columns[name], frequency.shape) for name in ("tb", *OPTIONAL) if name in columns}
-    return [
-        make_record({name: v[frequency == f] for name, v in samples.items()} | {"frequency_ghz": f}, source, notes)
-        for f in channels
-    ]
+    polarisation = polarisations(columns.get("polarisation", ""), source)
+    sides = np.unique(polarisation).tolist()
+    if channels.size <= 1 and len(sides) == 1:
+        wave = {"frequency_ghz": channels[0] if channels.size else None, "polarisation": sides[0]}
+        return [make_record({**columns, **wave}, source, notes)]
+    shape = np.broadcast_shapes(frequency.shape, polarisation.shape)
+    samples = {name: np.broadcast_to(columns[name], shape) for name in ("tb", *OPTIONAL, *GEOMETRY) if name in columns}
+    records = []
+    for ghz, side in product(channels.tolist() or [None], sides):
+        if (own := (polarisation == side) & (frequency == ghz if ghz else True)).any():
+            wave = {"frequency_ghz": ghz, "polarisation": side, "altitude_m": columns.get("altitude_m", np.nan)}
+            records.append(make_record({name: v[own] for name, v in samples.items()} | wave, source, notes))
+    return records
 
 
 def _dataset_channels(
@@ -174,11 +181,25 @@ def read_channels(
     return _from_file(source, options, width_column)
 
 
-def pick_channel(records: list[xr.Dataset], channel_ghz: float | None, near_ghz: float | None = None) -> xr.Dataset:
+def _one_for_each_frequency(records: list[xr.Dataset], polarisation: str) -> list[xr.Dataset]:
+    """Without those of the other polarisation, where their frequency has this one too."""
+    served = {r.attrs.get("frequency_ghz") for r in records if r.attrs.get("polarisation") == polarisation}
+    return [
+        record
+        for record in records
+        if record.attrs.get("polarisation", polarisation) == polarisation
+        or record.attrs.get("frequency_ghz") not in served
+    ]
+
+
+def pick_channel(
+    records: list[xr.Dataset], channel_ghz: float | None, near_ghz: float | None = None, polarisation: str = "H"
+) -> xr.Dataset:
     """The channel asked for; else the only one, or the one nearest to `near_ghz`.
 
-    A record that states no frequency takes `channel_ghz` as its own.
+    A record that states no frequency takes `channel_ghz` as its own. Of two polarisations, the one given is taken.
     """
+    records = _one_for_each_frequency(records, polarisation)
     first = records[0]
     source = records[0].attrs["source"]
     if unnamed := [record for record in records if "frequency_ghz" not in record.attrs]:
@@ -202,15 +223,27 @@ def pick_channel(records: list[xr.Dataset], channel_ghz: float | None, near_ghz:
 
 
 def pick_channels(
-    records: list[xr.Dataset], channels_ghz: Sequence[float], radar_ghz: float | None, several: bool
+    records: list[xr.Dataset],
+    channels_ghz: Sequence[float],
+    radar_ghz: float | None,
+    several: bool,
+    polarisation: str = "H",
 ) -> list[xr.Dataset]:
-    """The channels asked for. Else the one nearest to the radar and, if `several`, all others in the gases' windows."""
-    if channels_ghz:
-        return [pick_channel(records, frequency) for frequency in dict.fromkeys(channels_ghz)]
-    first = pick_channel(records, None, radar_ghz)
-    clear = [r for r in records if any(low <= r.attrs.get("frequency_ghz", 0) <= high for low, high in _WINDOWS_GHZ)]
-    others = [r for r in clear if r["tb"].data is not first["tb"].data] if several else []
-    return [first, *others]
+    """The channels asked for, or else the one nearest to the radar.
+
+    If `several`, also their other polarisations and, unless some were asked for, all others in the gases' windows.
+    """
+    picked = [pick_channel(records, ghz, radar_ghz, polarisation) for ghz in dict.fromkeys(channels_ghz) or [None]]
+    ghz = picked[0].attrs.get("frequency_ghz")
+    named = [r.assign_attrs(frequency_ghz=ghz) if ghz and "frequency_ghz" not in r.attrs else r for r in records]
+
+    def is_further(record: xr.Dataset) -> bool:
+        own_ghz = record.attrs.get("frequency_ghz")
+        clear = not channels_ghz and any(low <= (own_ghz or 0) <= high for low, high in _WINDOWS_GHZ)
+        twin = "polarisation" in record.attrs and any(each.attrs.get("frequency_ghz") == own_ghz for each in picked)
+        return (clear or twin) and all(record["tb"].data is not each["tb"].data for each in picked)
+
+    return [*picked, *filter(is_further, named if several else [])]
 
 
 def holds_tb(path: object) -> bool:

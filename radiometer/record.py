@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from radiometer.pieces import empty_column, pieces, piecewise, selected
-from raincore.errors import InputError
+from raincore.errors import InputError, require_within
 from raincore.geometry import upright
 from raincore.io.tables.numbers import is_fill
 from raincore.units import BoolArray, FloatArray, floats
@@ -15,6 +15,8 @@ from raincore.units import BoolArray, FloatArray, floats
 MAX_SKY_TB_K = 350.0
 _MIN_SKY_TB_K = 2.0
 OPTIONAL = ("time", "azimuth", "elevation", "tb_error", "width_km", "wet_window")
+# What a record may state of its antenna, with the limits of each. The site is given from the radar.
+GEOMETRY = {"beam_width_deg": (0.05, 30.0), "east_m": (-1e5, 1e5), "north_m": (-1e5, 1e5)}
 _LIMITS = {"elevation": (-10, 190), "azimuth": (-360, 720), "tb_error": (0, 300), "width_km": (0, 2000)}
 _ZENITH_WITHIN_DEG = 0.2  # a HATPRO that stares upwards logs up to 90.11°
 _LOAD_WITHIN_DEG = 10.0  # of the nadir, where RPG's and Radiometrics' mirrors face the internal blackbody
@@ -120,11 +122,24 @@ def _in_order(time: np.ndarray) -> bool:
     return all((time[1:][piece] >= time[:-1][piece]).all() for piece in pieces(time.size - 1))
 
 
+def _geometry(columns: Mapping[str, Any], source: str) -> dict[str, float]:
+    """The beam and the site, as far as they are stated."""
+    found = {}
+    for name, (low, high) in GEOMETRY.items():
+        values = floats(columns.get(name, np.nan))
+        if (stated := np.unique(values[np.isfinite(values)])).size > 1:
+            raise InputError(f"{source}: {name} changes within a channel. Give each antenna a record of its own.")
+        if stated.size:
+            require_within(f"{source}: {name}", stated, low, high)
+            found[name] = float(stated[0])
+    return found
+
+
 def make_record(columns: Mapping[str, Any], source: str, notes: Sequence[str] = ()) -> xr.Dataset:
     """Check and order the samples of one channel.
 
     `columns` has `tb` in K, and may have `time`, `azimuth`, `elevation`, `tb_error`, `width_km`, `wet_window` (1 or 0)
-    and one `frequency_ghz` and `altitude_m`.
+    and one `frequency_ghz`, `polarisation`, `altitude_m` and each of `GEOMETRY`.
     Samples without a Tb or a time, and views of the blackbody, are left out. No elevation is past the zenith.
     """
     tb = np.atleast_1d(floats(columns["tb"]))
@@ -166,4 +181,8 @@ def make_record(columns: Mapping[str, Any], source: str, notes: Sequence[str] = 
         attributes["frequency_ghz"] = float(columns["frequency_ghz"])
     if np.isfinite(columns.get("altitude_m", np.nan)):
         attributes["altitude_m"] = float(columns["altitude_m"])
-    return xr.Dataset({name: ("sample", values) for name, values in data.items()}, attrs=attributes)
+    if columns.get("polarisation"):
+        attributes["polarisation"] = columns["polarisation"]
+    return xr.Dataset(
+        {name: ("sample", values) for name, values in data.items()}, attrs=attributes | _geometry(columns, source)
+    )

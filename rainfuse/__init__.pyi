@@ -11,6 +11,7 @@ from ._commands.borrowed import read_sounding as read_sounding
 from ._commands.borrowed import to_pyart as to_pyart
 from ._commands.calibrate import calibrate as calibrate
 from ._commands.demo import demo as demo
+from ._commands.diagnose import diagnose as diagnose
 from ._commands.fuse import fuse as fuse
 from ._commands.map import map as map
 from ._commands.parameters import parameters as parameters
@@ -59,6 +60,7 @@ from ._names.scenarios import StudyResult as StudyResult
 from ._names.scenarios import open_case as open_case
 from ._names.scenarios import score as score
 from ._names.scenarios import score_by as score_by
+from ._plots.diagnostics import plot_diagnostics as plot_diagnostics
 from ._plots.radiometer import plot_path_rain as plot_path_rain
 from ._plots.result import plot_result as plot_result
 

@@ -10,9 +10,9 @@ from radar.forward import differential_phase, two_way_loss_db
 from radiometer.forward import GROUND_EMISSIVITY, Sky, brightness_temperature, rain_tb, scattering_deficit_k
 from raincore.beam import Beams
 from raincore.geometry import range_at_height_km, upright
-from raincore.units import ZERO_CELSIUS_K, FloatArray, divide, from_db
+from raincore.units import ZERO_CELSIUS_K, BoolArray, FloatArray, divide, from_db
 from scenarios.blockage import pattern_sd_deg
-from scenarios.instruments import Antenna, Pointing
+from scenarios.instruments import Antenna, Pointing, Radiometer
 from scenarios.scene import Optics, Sample, Scene
 
 _GATES_BEYOND = 80
@@ -27,6 +27,7 @@ class _SubBeam:
     azimuth: FloatArray
     elevation: FloatArray
     stopped: list[tuple[float, FloatArray]]
+    downward: BoolArray  # where it points under the horizon, and `elevation` is 0
 
     def passing(self, range_km: FloatArray) -> FloatArray | float:
         """The weight that is left at each gate."""
@@ -46,9 +47,10 @@ def _sub_beams(scene: Scene, antenna: Antenna, rays: Pointing, ways: int) -> Ite
         for side, side_weight in zip(np.radians(offsets), weights, strict=True):
             turn = np.degrees(np.arctan2(np.sin(side), np.cos(side) * np.cos(tilt)))
             elevation = np.degrees(np.arcsin(np.cos(side) * np.sin(tilt)))
+            downward = elevation < 0
             azimuth, elevation = upright(rays.azimuth + antenna.azimuth_offset_deg + turn, np.maximum(elevation, 0))
             stopped = scene.skyline.stopped(azimuth, axis, sd_deg, (under, up_weight))
-            yield _SubBeam(up_weight * side_weight, azimuth, elevation, stopped)
+            yield _SubBeam(up_weight * side_weight, azimuth, elevation, stopped, downward)
 
 
 def along(scene: Scene, rays: Pointing, range_km: FloatArray) -> tuple[Sample, Optics]:
@@ -98,10 +100,11 @@ def _hill_tb(beams: Beams, frequency_ghz: float, k: FloatArray, albedo: FloatArr
     return brightness_temperature((k * beams.width_km)[:, :gates], source_k[:, :gates], ground_k)
 
 
-def sky_tb(scene: Scene, radiometer: Antenna, rays: Pointing, range_km: FloatArray, frequency_ghz: float) -> FloatArray:
+def sky_tb(scene: Scene, radiometer: Antenna, rays: Pointing, range_km: FloatArray) -> FloatArray:
     """Tb over the beam. The radiometer sees past the radar's last gate, up to the top of the rain and the cloud."""
     air = scene.scenario.air
-    top = max(scene.melting_top_km, air.cloud_base_km + air.cloud_depth_km)
+    frequency_ghz = radiometer.frequency_ghz
+    top = max(scene.melting_top_km - scene.altitude_km, air.cloud_base_km + air.cloud_depth_km)
     lowest = max(rays.elevation.min() + radiometer.elevation_offset_deg - radiometer.beam_width_deg, 0)
     gate = range_km[1] - range_km[0]
     beyond = max(float(range_at_height_km(top, lowest)) - range_km[-1], _GATES_BEYOND * gate) - _GATES_BEYOND * gate
@@ -109,12 +112,15 @@ def sky_tb(scene: Scene, radiometer: Antenna, rays: Pointing, range_km: FloatArr
     path = np.concatenate([range_km, range_km[-1] + gate * steps + beyond * (steps / _GATES_BEYOND) ** 2])
     tb = np.zeros(rays.azimuth.size)
     for beam in _sub_beams(scene, radiometer, rays, ways=1):
-        sample = scene.sample(path, beam.azimuth, beam.elevation, rays.seconds)
+        sample = scene.sample(path, beam.azimuth, beam.elevation, rays.seconds, radiometer.site_km)
         optics = scene.optics(sample, frequency_ghz, radiometer.polarisation)
         extinction = optics.k + optics.cloud
         medium = (sample.beams, frequency_ghz, extinction, divide(optics.scattering, extinction))
         open_k = rain_tb(*medium)
         warming_k = sum(share * (_hill_tb(*medium, km) - open_k) for km, share in beam.stopped if share.any())
+        if isinstance(radiometer, Radiometer):  # a radar's noise has its share of ground from its whole pattern
+            ground_k = GROUND_EMISSIVITY * (air.surface_temperature_c + ZERO_CELSIUS_K - open_k)
+            warming_k = np.where(beam.downward, ground_k, warming_k)
         tb += beam.weight * (open_k + warming_k)
     return tb
 
@@ -122,6 +128,6 @@ def sky_tb(scene: Scene, radiometer: Antenna, rays: Pointing, range_km: FloatArr
 def blocked_share(scene: Scene, rays: Pointing, range_km: FloatArray) -> FloatArray:
     """The beam blockage at the last gate, from 0 to 1."""
     lost = np.zeros((rays.azimuth.size, 1))
-    for beam in _sub_beams(scene, scene.scenario.radar, rays, ways=2) if scene.scenario.hills else ():
+    for beam in _sub_beams(scene, scene.scenario.radar, rays, ways=2) if scene.skyline else ():
         lost += beam.weight - beam.passing(range_km[-1:])
     return lost[:, 0]

@@ -46,6 +46,7 @@ class Skyline:
     hills: Sequence[Hill]
     lowest_deg: float
     beam_width_deg: float
+    terrain: Sequence[tuple[float, FloatArray]] = ()  # rings: the range, and the horizon on even azimuths from north
 
     def _horizon_deg(self, hill: Hill, azimuth: FloatArray) -> FloatArray:
         top = hill.horizon_deg
@@ -53,6 +54,17 @@ class Skyline:
             top = self.lowest_deg + pattern_sd_deg(self.beam_width_deg, ways=2) * float(ndtri(hill.blocked))
         aside = np.abs(angle_difference_deg(azimuth, hill.azimuth_deg)) / (hill.width_deg / 2)
         return np.where(aside <= 1, top - max(top, self.beam_width_deg) * aside**4, -np.inf)
+
+    def __bool__(self) -> bool:
+        return bool(self.hills or self.terrain)
+
+    def _horizons(self, azimuth: FloatArray) -> list[tuple[float, FloatArray]]:
+        """Each obstacle's range and its horizon on these azimuths, nearest first."""
+        found = [(hill.range_km, self._horizon_deg(hill, azimuth)) for hill in self.hills]
+        for range_km, degrees in self.terrain:
+            around = np.linspace(0, 360, degrees.size, endpoint=False)
+            found.append((range_km, np.interp(azimuth, around, degrees, period=360)))
+        return sorted(found, key=lambda obstacle: obstacle[0])
 
     def stopped(
         self, azimuth: FloatArray, elevation: FloatArray, sd_deg: float, slab: tuple[float, float]
@@ -65,9 +77,9 @@ class Skyline:
         under, within = slab
         before = np.zeros(azimuth.size)
         found = []
-        for hill in sorted(self.hills, key=lambda hill: hill.range_km):
-            hidden = ndtr((self._horizon_deg(hill, azimuth) - elevation) / sd_deg)
+        for range_km, horizon_deg in self._horizons(azimuth):
+            hidden = ndtr((horizon_deg - elevation) / sd_deg)
             so_far = np.maximum(before, np.clip((hidden - under) / within, 0, 1))
-            found.append((hill.range_km, so_far - before))
+            found.append((range_km, so_far - before))
             before = so_far
         return found

@@ -24,6 +24,7 @@ from raincore.physics.atmosphere import Atmosphere
 from raincore.variables import provenance, variable
 from scenarios.gridded import Gridded
 from scenarios.ground_truth import gauges_of, has_total, true_total
+from scenarios.model.scene import scene_of
 from scenarios.observing import observe, scan_dry_day
 from scenarios.scenario import Scenario
 from scenarios.scene import Scene
@@ -150,7 +151,7 @@ def case_in_memory(scenario: Scenario) -> Case:
     """Simulate without writing anything."""
     if (gates := scenario.scan.sweeps * scenario.scan.rays * scenario.radar.gates) > MAX_GATES_IN_MEMORY:
         raise InputError(f"{gates:,} gates are over the {MAX_GATES_IN_MEMORY:,} kept in memory. Give an output folder.")
-    scene = Scene(scenario)
+    scene = scene_of(scenario)
     sweeps = []
     samples = []
     truth = []
@@ -192,6 +193,8 @@ def _write_sweeps(scene: Scene, paths: dict[str, Path]) -> None:
 def write_case(scenario: Scenario, folder: PathLike, inputs: list[Any], overwrite: bool) -> Case:
     """Simulate into a folder, a sweep at a time. Its files are replaced only once all are complete."""
     grid = scenario.rain.data if isinstance(scenario.rain, Gridded) else None
+    if grid is None and getattr(scenario.rain, "data", None) is not None:
+        raise InputError("A model's grid in memory cannot be stored with the case. Save it, and give its 'path'.")
     wanted = {"path_attenuation": scenario.links, "dry_day": scenario.dry_day, "total": has_total(scenario)}
     wanted["gauges"] = bool(scenario.gauges) or has_total(scenario)
     of_case = FILES | {key: name for key, name in _OPTIONAL_FILES.items() if wanted[key]}
@@ -201,14 +204,14 @@ def write_case(scenario: Scenario, folder: PathLike, inputs: list[Any], overwrit
     scenario.to_toml()  # refuses, before the work, a user's part that cannot be stored
     inputs = [*inputs, *scenario.input_files()]
     claim(paths.values(), inputs, overwrite)
-    scene = Scene(scenario)
+    scene = scene_of(scenario)
     with together() as staged:
         # An earlier case's gauges, total, links and dry day would be taken for this one's.
         earlier = {Path(folder) / name for name in _OPTIONAL_FILES.values()}
         read = {real_path(item) for item in inputs if is_path(item)}
         staged.obsolete += [path for path in earlier if real_path(path) not in read]
         _write_sweeps(scene, paths)
-        write_text(paths["sounding"], as_csv(scenario.air.sounding()))
+        write_text(paths["sounding"], as_csv(scene.sounding))
         if (gauges := gauges_of(scene)) is not None:
             write_text(paths["gauges"], as_csv(gauges))
         if has_total(scenario):

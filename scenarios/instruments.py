@@ -13,6 +13,7 @@ from raincore.io.config import Config
 from raincore.physics.scattering import FREQUENCY_RANGE_GHZ
 from raincore.units import FloatArray
 
+_MOST_SUB_BEAMS = 15
 Frequency = Annotated[float, Field(ge=FREQUENCY_RANGE_GHZ[0], le=FREQUENCY_RANGE_GHZ[1])]
 Elevation = Annotated[float, Field(ge=0, le=90)]
 
@@ -26,10 +27,15 @@ class Antenna(Config):
     frequency_ghz: Frequency = 9.375
     polarisation: Literal["H", "V"] = "H"
     beam_width_deg: float = Field(1.0, gt=0, le=20)
-    sub_beams: int = Field(1, ge=1, le=15)
+    sub_beams: int = Field(1, ge=1, le=_MOST_SUB_BEAMS)
     azimuth_offset_deg: float = Field(0.0, ge=-30, le=30)
     elevation_offset_deg: float = Field(0.0, ge=-10, le=10)
     clock_offset_s: float = Field(0.0, ge=-86400, le=86400)
+
+    @property
+    def site_km(self) -> tuple[float, float]:
+        """East and north of the radar."""
+        return 0.0, 0.0
 
 
 class Radar(Antenna):
@@ -71,8 +77,32 @@ class Radar(Antenna):
         return self
 
 
+def enough_sub_beams(beam_width_deg: float) -> int:
+    """An odd number that grows with the beam, so that the middle ones lie about 1.5° apart.
+
+    >>> [enough_sub_beams(width) for width in (1, 3, 8)]
+    [3, 3, 7]
+    """
+    return int(np.clip(2 * np.ceil(0.4 * beam_width_deg - 0.5) + 1, 3, _MOST_SUB_BEAMS))
+
+
+class RadiometerChannel(Config):
+    """A further channel. What it leaves out is as for the main one."""
+
+    frequency_ghz: Frequency | None = None
+    polarisation: Literal["H", "V"] | None = None
+    beam_width_deg: float | None = Field(None, gt=0, le=20)
+    sub_beams: int | None = Field(None, ge=1, le=_MOST_SUB_BEAMS)
+    bias_k: float | None = Field(None, ge=-50, le=50)
+    noise_k: float | None = Field(None, ge=0, le=50)
+
+
 class Radiometer(Antenna):
-    """A Dicke radiometer. Its noise is off while `receiver_k` is 0. `gain_drift` is a share per hour."""
+    """A Dicke radiometer, `east_m` and `north_m` from the radar, that points parallel to it.
+
+    Its noise is `noise_k` if that is set, and else that of `receiver_k`, which is off at 0. `gain_drift` is a share
+    per hour. A further channel is a frequency in `more_channels_ghz`, or a table in `channels`.
+    """
 
     more_channels_ghz: tuple[Frequency, ...] = Field((), max_length=16)
     receiver_k: float = Field(0.0, ge=0, le=20_000)
@@ -82,6 +112,30 @@ class Radiometer(Antenna):
     gain_drift: float = Field(0.0, ge=-1, le=1)
     bias_k: float = Field(0.0, ge=-50, le=50)
     ground_share: float = Field(0.0, ge=0, le=0.5)
+    east_m: float = Field(0.0, ge=-100_000, le=100_000)
+    north_m: float = Field(0.0, ge=-100_000, le=100_000)
+    noise_k: float | None = Field(None, ge=0, le=50)
+    channels: tuple[RadiometerChannel, ...] = Field((), max_length=16)
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        waves = [(each.frequency_ghz, each.polarisation) for each in self.each_channel()]
+        if self.channels and len(set(waves)) < len(waves):
+            raise InputError("Two channels have one frequency and polarisation. Give each its own.")
+        return self
+
+    def each_channel(self) -> list["Radiometer"]:
+        """The main channel and the further ones, each as a radiometer of its own."""
+        further = [RadiometerChannel(frequency_ghz=ghz) for ghz in self.more_channels_ghz]
+        owns = [each.model_dump(exclude_none=True) for each in (RadiometerChannel(), *further, *self.channels)]
+        for own in owns:
+            if "beam_width_deg" in own:
+                own.setdefault("sub_beams", enough_sub_beams(own["beam_width_deg"]))
+        return [self.model_copy(update={"more_channels_ghz": (), "channels": (), **own}) for own in owns]
+
+    @property
+    def site_km(self) -> tuple[float, float]:
+        return self.east_m / 1e3, self.north_m / 1e3
 
 
 class Radome(Config):
@@ -210,16 +264,22 @@ def _pair(shared: dict[str, Any], radar: dict[str, Any], radiometer: dict[str, A
 # 600 K gives its 0.3 K. The paper does not describe a radar.
 _SCAN_1978 = {"elevation_deg": 4.0, "rays": 150, "ray_s": 1.0}
 _RADAR_1978 = {"gate_m": 500.0, "gates": 200, "sensitivity_dbz_at_1km": -20.0}
+_PENCIL = {"sub_beams": 1}
 _DUAL_POLARISATION = {"phidp": True, "phidp_noise_deg": 3.0}
 _MODERN = {"receiver_k": 400.0, "bandwidth_mhz": 100.0, "integration_s": 0.1}
 INSTRUMENTS: dict[str, tuple[str, dict[str, Any]]] = {
     "iap1978": (
         "the 3.2 cm radiometer of 1978, with an X-band radar on its antenna",
-        _pair({"beam_width_deg": 1.35}, _RADAR_1978, {"receiver_k": 600.0}, scan=_SCAN_1978),
+        _pair({"beam_width_deg": 1.35, **_PENCIL}, _RADAR_1978, {"receiver_k": 600.0}, scan=_SCAN_1978),
     ),
     "iap1978-5cm": (
         "its proposed 5 cm successor, on the same 1.5 m dish",
-        _pair({"frequency_ghz": 6.0, "beam_width_deg": 2.1}, _RADAR_1978, {"receiver_k": 600.0}, scan=_SCAN_1978),
+        _pair(
+            {"frequency_ghz": 6.0, "beam_width_deg": 2.1, **_PENCIL},
+            _RADAR_1978,
+            {"receiver_k": 600.0},
+            scan=_SCAN_1978,
+        ),
     ),
     "x-band": (
         "a modern dual-polarisation X band with a radiometer channel",
@@ -237,7 +297,7 @@ INSTRUMENTS: dict[str, tuple[str, dict[str, Any]]] = {
     "zenith-94": (
         "a 94 GHz cloud radar with an 89 GHz channel, looking up",
         _pair(
-            {"beam_width_deg": 0.5},
+            {"beam_width_deg": 0.5, **_PENCIL},
             {"frequency_ghz": 94.0, "gate_m": 30.0, "gates": 300, "noise_db": 0.5, "sensitivity_dbz_at_1km": -50.0},
             {"frequency_ghz": 89.0, "receiver_k": 700.0, "bandwidth_mhz": 2000.0},
             scan={"type": "fixed", "elevation_deg": 90.0, "rays": 1200, "ray_s": 3.0},

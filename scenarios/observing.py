@@ -24,7 +24,7 @@ from raincore.variables import EchoClass, variable
 from scenarios.beam_sums import along, blocked_share, sky_tb, summed_echo
 from scenarios.false_echo.mixing import MixedEcho, add_false_echo, path_phase_deg
 from scenarios.false_echo.sources import SweepView
-from scenarios.instruments import Antenna, Link, Pointing
+from scenarios.instruments import Antenna, Link, Pointing, Radar, Radiometer
 from scenarios.polarimetry import Covariance, estimated, with_clutter
 from scenarios.scene import Optics, Sample, Scene
 
@@ -53,14 +53,14 @@ class SimulatedSweep:
     losses: pd.DataFrame | None = None
 
 
-def _film(scene: Scene, frequency_ghz: float, seconds: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _film(scene: Scene, antenna: Antenna, seconds: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Shares that the radome passes and reflects, per ray. A running film grows as the cube root of the rain."""
     radome = scene.scenario.radome
-    site = np.zeros(seconds.shape)
-    thickness = radome.film_mm * (
-        np.cbrt(scene.ground_rate(site, site, seconds) / 10) if radome.follows_rain else site + 1
-    )
-    return water_film(frequency_ghz, max(scene.scenario.air.surface_temperature_c, 0), thickness)
+    thickness = np.full(seconds.shape, radome.film_mm)
+    if radome.follows_rain:
+        east, north = map(np.array, antenna.site_km)
+        thickness *= np.cbrt(scene.ground_rate(east, north, seconds) / 10)
+    return water_film(antenna.frequency_ghz, max(scene.scenario.air.surface_temperature_c, 0), thickness)
 
 
 def _truth(scene: Scene, rays: Pointing, sample: Sample, optics: Optics) -> dict[str, FloatArray]:
@@ -110,16 +110,13 @@ def _received_k(
     antenna: Antenna,
     rays: Pointing,
     range_km: FloatArray,
-    frequency_ghz: float,
     ground: FloatArray | float,
 ) -> FloatArray:
     """The antenna temperature from the sky, the ground and the radome, by :eq:`sim-antenna-temperature`."""
     air_k = scene.scenario.air.surface_temperature_c + ZERO_CELSIUS_K
     radome = scene.scenario.radome
-    sky = np.concatenate(
-        _by_block(lambda block: sky_tb(scene, antenna, block, range_km, frequency_ghz), rays, range_km.size)
-    )
-    passed, reflected = _film(scene, frequency_ghz, rays.seconds)
+    sky = np.concatenate(_by_block(lambda block: sky_tb(scene, antenna, block, range_km), rays, range_km.size))
+    passed, reflected = _film(scene, antenna, rays.seconds)
     behind_k = air_k if radome.reflected_k is None else radome.reflected_k
     outside_k = antenna_temperature_k(sky, ground, GROUND_EMISSIVITY * air_k)
     return passed * outside_k + reflected * behind_k + (1 - passed - reflected) * air_k
@@ -130,7 +127,7 @@ def _raw_power_dbm(scene: Scene, rays: Pointing, range_km: FloatArray, echo: Flo
     radar = scene.scenario.radar
     rng = scene.rng("noise", number)
     ground = ground_share(rays.elevation + radar.elevation_offset_deg, radar.beam_width_deg)
-    noise_k = radar.receiver_k + _received_k(scene, radar, rays, range_km, radar.frequency_ghz, ground)
+    noise_k = radar.receiver_k + _received_k(scene, radar, rays, range_km, ground)
     noise_k += (rng.random(noise_k.size) < radar.interference) * radar.receiver_k * rng.uniform(0.3, 3, noise_k.size)
     echo_k = radar.receiver_k * echo / (from_db(radar.sensitivity_dbz_at_1km) * range_km**2)
     pulses = _pulses(radar.noise_db or 0.01)
@@ -209,7 +206,7 @@ def _radar_sweep(
         ground = scene.rng("clutter")  # the same clutter on every turn, fading as the beam rises
         hit = (ground.random(shape) < radar.clutter) & (range_km < _CLUTTER_RANGE_KM)
         clutter = hit * from_db(ground.uniform(35, 60, shape) - 3 * rays.elevation[:, None] / radar.beam_width_deg)
-    passed = _film(scene, radar.frequency_ghz, rays.seconds)[0][:, None] ** 2
+    passed = _film(scene, radar, rays.seconds)[0][:, None] ** 2
     fading = np.ones(shape)
     if radar.noise_db:
         pulses = _pulses(radar.noise_db)
@@ -246,7 +243,7 @@ def _radar_sweep(
         ray_dim=rays.ray_dim,
         mode=rays.mode,
         fixed_angle=rays.fixed_angle,
-        site=Site(scenario.latitude, scenario.longitude, 0.0),
+        site=Site(scenario.latitude, scenario.longitude, 1e3 * scene.altitude_km),
         frequency_ghz=radar.frequency_ghz,
         beam_width_deg=radar.beam_width_deg if radar.sub_beams > 1 else None,  # a pencil has none
         polarisation=radar.polarisation,
@@ -255,20 +252,35 @@ def _radar_sweep(
     return sweep, mixed.with_clutter(cluttered)
 
 
+def _told_of(channels: list[Radiometer], radar: Radar) -> list[str]:
+    """The columns in which some channel differs from the radar, so that `fuse` must be told of them."""
+    differs = {
+        "polarisation": any(each.polarisation != radar.polarisation for each in channels),
+        "beam_width_deg": any(each.sub_beams > 1 and each.beam_width_deg != radar.beam_width_deg for each in channels),
+        **dict.fromkeys(["east_m", "north_m"], any(channels[0].site_km)),
+        "tb_error": any(each.noise_k for each in channels),
+    }
+    return [name for name, differing in differs.items() if differing]
+
+
 def _radiometer_samples(scene: Scene, rays: Pointing, range_km: FloatArray, rng: np.random.Generator) -> pd.DataFrame:
     scenario = scene.scenario
-    radiometer = scene.scenario.radiometer
+    channels = scenario.radiometer.each_channel()
     tables = []
-    for frequency in (radiometer.frequency_ghz, *radiometer.more_channels_ghz):
-        tb = _received_k(scene, radiometer, rays, range_km, frequency, radiometer.ground_share)
-        if radiometer.receiver_k:
-            receiver = radiometer.receiver_k, radiometer.load_k, radiometer.bandwidth_mhz, radiometer.integration_s
+    for channel in channels:
+        tb = _received_k(scene, channel, rays, range_km, channel.ground_share)
+        if channel.noise_k is not None:
+            tb += rng.normal(0, channel.noise_k, tb.size)
+        elif channel.receiver_k:
+            receiver = channel.receiver_k, channel.load_k, channel.bandwidth_mhz, channel.integration_s
             tb += rng.normal(0, dicke_noise_k(tb, *receiver))
         # A Dicke receiver's gain acts on the difference from its load.
-        tb += (tb - radiometer.load_k) * radiometer.gain_drift * rays.seconds / 3600 + radiometer.bias_k
-        time = add_seconds(scenario.scan.start_utc, rays.seconds + radiometer.clock_offset_s)
-        columns = {"time": time, "azimuth": rays.azimuth, "elevation": rays.elevation, "frequency_ghz": frequency}
-        tables.append(pd.DataFrame({**columns, "tb": tb}))
+        tb += (tb - channel.load_k) * channel.gain_drift * rays.seconds / 3600 + channel.bias_k
+        time = add_seconds(scenario.scan.start_utc, rays.seconds + channel.clock_offset_s)
+        columns = {"time": time, "azimuth": rays.azimuth, "elevation": rays.elevation}
+        known = dict(channel) | {"tb_error": channel.noise_k or np.nan}
+        told = {name: known[name] for name in _told_of(channels, scenario.radar)}
+        tables.append(pd.DataFrame({**columns, "frequency_ghz": channel.frequency_ghz, "tb": tb, **told}))
     return pd.concat(tables, ignore_index=True)
 
 

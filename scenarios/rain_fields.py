@@ -35,6 +35,8 @@ def _step(x: FloatArray) -> FloatArray:
 def require_method(part: Config, base: type, name: str) -> None:
     """Refuse a user's class that lacks the method which its base asks for, or has it where it would not be called."""
     kind: Any = type(part)
+    if kind is not base and not is_own(kind):
+        return
     has_method = getattr(kind, name) is not getattr(base, name)
     builder = next(each for each in kind.__mro__ if "build" in vars(each))
     if builder is base and not has_method:

@@ -12,7 +12,7 @@ import tomli_w
 from pydantic import Field, TypeAdapter, model_validator
 
 from raincore.errors import InputError, WrongKey, choose, suggestion
-from raincore.io.config import Config, as_values, built, is_own, keys_of, merged, read_preset_or_toml
+from raincore.io.config import Config, as_values, built, is_own, keys_of, merged, nested, read_preset_or_toml
 from raincore.io.files import PathLike
 from raincore.io.writing.staging import real_path
 from raincore.physics.atmosphere import Atmosphere
@@ -23,18 +23,21 @@ from scenarios.blockage import Hill
 from scenarios.dsd_models import DsdModel, Gamma, MarshallPalmer, Measured
 from scenarios.false_echo.mixing import FalseEcho
 from scenarios.gridded import Gridded
-from scenarios.instruments import INSTRUMENTS, DryDay, Gauge, Link, Radar, Radiometer, Radome, Scan
+from scenarios.instruments import INSTRUMENTS, DryDay, Gauge, Link, Radar, Radiometer, Radome, Scan, enough_sub_beams
+from scenarios.model.rain import ModelRain
 from scenarios.own_code import anchored, is_reference, own_class, reference_to
 from scenarios.polarimetry import Shapes
 from scenarios.presets import PRESETS
 from scenarios.rain_fields import Cells, RainField, Slab, SquallLine, Stochastic, Widespread
 
-SCENARIO_FORMAT = 2  # format 2 added `false_echo`, the radial velocity and melting flakes, all off by default
+# Format 2 added `false_echo`, the radial velocity and melting flakes, and 3 the radiometer's site, noise and channels,
+# and a model's rain. All are off by default.
+SCENARIO_FORMAT = 3
 MAX_SWEEP_GATES = 20_000_000
 MAX_POINTS = 10_000_000_000  # gates times sub-beams, over all sweeps: a few hours of computing
 MAX_GAUGE_READINGS = 5_000_000
 _PATH_KEYS = (("rain", "path"), ("drops", "path"), ("drops", "class_limits"))
-_RAIN_FIELDS: list[type[Config]] = [Slab, Cells, SquallLine, Widespread, Stochastic, Gridded]
+_RAIN_FIELDS: list[type[Config]] = [Slab, Cells, SquallLine, Widespread, Stochastic, Gridded, ModelRain]
 _DSD_MODELS: list[type[Config]] = [Gamma, MarshallPalmer, Measured]
 _KINDS = {
     "rain": {kind.model_fields["kind"].default: kind for kind in _RAIN_FIELDS},
@@ -80,6 +83,17 @@ class Air(Config):
         return pd.DataFrame(dict(zip(names, columns, strict=True)))
 
 
+def _sub_beams_for(given: Mapping[str, Any], so_far: Mapping[str, Any]) -> dict[str, Any]:
+    """The sub-beams that let each beam width act which is `given` without them."""
+    tables = {}
+    for name in ("radar", "radiometer"):
+        table = given.get(name)
+        width = table.get("beam_width_deg") if isinstance(table, dict) and "sub_beams" not in table else None
+        if isinstance(width, int | float | np.number) and np.isfinite(width):
+            tables[name] = {"sub_beams": max(enough_sub_beams(float(width)), so_far.get(name, {}).get("sub_beams", 1))}
+    return tables
+
+
 class Scenario(Config):
     """What to simulate. `preset` and `instruments` name ready settings, which the other keys then change.
 
@@ -109,11 +123,12 @@ class Scenario(Config):
     false_echo: FalseEcho = FalseEcho()
 
     def __init__(self, **values: Any) -> None:
-        values = as_values(values)
+        values = given = as_values(values)
         if "preset" in values:
             values = merged(choose(PRESETS, str(values.pop("preset")), "preset")[1], values)
         if "instruments" in values:
             values = merged(choose(INSTRUMENTS, str(values.pop("instruments")), "instruments")[1], values)
+        values = merged(values, _sub_beams_for(given, values))
         if isinstance(values.get("drops"), dict):
             values["drops"] = {"kind": "gamma", **values["drops"]}
         super().__init__(**{key: _with_class(value, key) for key, value in values.items()})
@@ -121,8 +136,8 @@ class Scenario(Config):
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
         gates = self.scan.rays * self.radar.gates
-        channels = 1 + len(self.radiometer.more_channels_ghz)
-        points = gates * self.scan.sweeps * (self.radar.sub_beams**2 + channels * self.radiometer.sub_beams**2)
+        antennas = [self.radar, *self.radiometer.each_channel()]
+        points = gates * self.scan.sweeps * sum(each.sub_beams**2 for each in antennas)
         points += gates * self.scan.sweeps * len(self.links)
         for size, limit, what, remedy in [
             (gates, MAX_SWEEP_GATES, "gates in a sweep", "scan.rays or radar.gates"),
@@ -144,7 +159,9 @@ class Scenario(Config):
             key: own_class(v) for key, v in changes.items() if key.endswith(".kind") and is_reference(v)
         }
         classes |= {key: _with_class(v) for key, v in changes.items() if isinstance(v, dict)}
-        return super().changed({**changes, **classes})
+        sub_beams = _sub_beams_for(nested(changes), as_values(self))
+        more = {f"{name}.sub_beams": table["sub_beams"] for name, table in sub_beams.items()}
+        return super().changed({**changes, **classes, **more})
 
     @property
     def radome_loss_db(self) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from threading import Lock
 
 import numpy as np
+import pandas as pd
 
 from raincore.beam import Beams
 from raincore.geometry import ground_range_km
@@ -64,31 +65,40 @@ class Optics:
     kdp: FloatArray
 
 
-def _under(beams: Beams, azimuth: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Kilometres east and north of the ground under each gate."""
+def under(beams: Beams, azimuth: FloatArray, site_km: tuple[float, float] = (0, 0)) -> tuple[FloatArray, FloatArray]:
+    """Kilometres east and north of the radar, of the ground under each gate of an antenna at `site_km`."""
     ground = ground_range_km(beams.range_km, beams.tilts[0][:, None])[beams.tilts[1]]
-    return ground * np.sin(np.radians(azimuth))[:, None], ground * np.cos(np.radians(azimuth))[:, None]
+    angle = np.radians(azimuth)[:, None]
+    return site_km[0] + ground * np.sin(angle), site_km[1] + ground * np.cos(angle)
 
 
-def _atmosphere(scenario: Scenario) -> Atmosphere:
-    return replace(Atmosphere.from_sounding(*scenario.air.sounding().to_numpy().T), source="simulated")
+def _atmosphere(sounding: pd.DataFrame) -> Atmosphere:
+    return replace(Atmosphere.from_sounding(*sounding.to_numpy().T), source="simulated")
 
 
 class Scene:
     """The weather of a scenario and its seed. It does not depend on the instruments."""
 
+    altitude_km = 0.0  # of the antennas
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.notes = list[str]()
-        self.atmosphere = _atmosphere(scenario)
+        self._pattern = scenario.rain.build(self.rng("rain"), self.notes)
+        self._library = scenario.drops.build(self.rng("drops"), self.notes)
+        self._settle(scenario.air.sounding(), self._library.spectra)
+
+    def _settle(self, sounding: pd.DataFrame, drops: FloatArray) -> None:
+        """Set what follows from the air and the drops."""
+        scenario = self.scenario
+        self.sounding = sounding
+        self.atmosphere = _atmosphere(sounding)
         radar = scenario.radar
         self.melting_top_km = self.atmosphere.freezing_level_km + scenario.air.melting_offset_km
         lowest_deg = scenario.scan.lowest_deg + radar.elevation_offset_deg
         self.skyline = Skyline(scenario.hills, lowest_deg, radar.beam_width_deg)
-        self._pattern = scenario.rain.build(self.rng("rain"), self.notes)
-        self._library = scenario.drops.build(self.rng("drops"), self.notes)
+        self._spectra = drops
         self._speed = float(thin_air_factor(self.atmosphere.density_at(0.0)))
-        drops = self._library.spectra
         self._rate = spectra.rain_rate(drops) * self._speed
         self._dm = spectra.mass_diameter_mm(drops)
         self._nw = spectra.normalised_intercept(drops)
@@ -99,7 +109,7 @@ class Scene:
         """The same site with no precipitation, in the air and under the scan of another scenario."""
         dry = copy(self)
         dry.scenario = scenario
-        dry.atmosphere = _atmosphere(scenario)
+        dry.atmosphere = _atmosphere(scenario.air.sounding())
         dry._least_rate = np.inf
         dry._tables = {}
         return dry
@@ -135,10 +145,17 @@ class Scene:
         rate[wet] = self._rate[index] * scale
         return rate
 
-    def sample(self, range_km: FloatArray, azimuth: FloatArray, elevation: FloatArray, seconds: FloatArray) -> Sample:
-        """The precipitation along rays."""
+    def sample(
+        self,
+        range_km: FloatArray,
+        azimuth: FloatArray,
+        elevation: FloatArray,
+        seconds: FloatArray,
+        site_km: tuple[float, float] = (0, 0),
+    ) -> Sample:
+        """The precipitation along rays from a site."""
         beams = Beams(range_km, elevation, self.atmosphere)
-        east, north = _under(beams, azimuth)
+        east, north = under(beams, azimuth, site_km)
         wet, index, scale, convective = self._precipitation(east, north, beams.height_km, seconds[:, None])
         melted = (self.melting_top_km - beams.height_km[wet]) / self.scenario.air.melting_depth_km
         return Sample(beams, wet, index, scale, convective, np.minimum(melted, 1.0))
@@ -155,7 +172,7 @@ class Scene:
     def rate_under(self, sample: Sample, azimuth: FloatArray, seconds: FloatArray) -> FloatArray:
         """The rate at the ground under each gate, at the moment of its ray."""
         if self.scenario.rain.lean or sample.beams.height_km.max() >= self.melting_top_km + _SNOW_DEPTH_KM:
-            return self.ground_rate(*_under(sample.beams, azimuth), seconds[:, None])
+            return self.ground_rate(*under(sample.beams, azimuth), seconds[:, None])
         return sample.spread(self._rate[sample.index] * sample.scale)  # upright columns: the gate's own
 
     def _table(self, columns: Columns, wave: Wave) -> FloatArray:
@@ -163,7 +180,7 @@ class Scene:
         with _ONE_TABLE_AT_A_TIME:
             if (columns, wave) not in self._tables:
                 nodes = max(int(np.ceil(self.scenario.air.surface_temperature_c / _TEMPERATURE_STEP_K)), 1) + 1
-                drops = self._library.spectra
+                drops = self._spectra
                 shapes = self.scenario.shapes
                 rows = [columns(drops, wave, _TEMPERATURE_STEP_K * node, shapes) for node in range(nodes)]
                 self._tables[columns, wave] = np.ascontiguousarray(np.moveaxis(np.array(rows), -1, 0), np.float32)
@@ -201,7 +218,7 @@ class Scene:
         """The same from the physics of the flakes above each DSD. The echo of dry snow then falls with height."""
         air = self.scenario.air
         kinds, kind = np.unique(index, return_inverse=True)
-        layer = np.array(melting_snow(self._library.spectra[kinds], frequency_ghz, air.form_number))
+        layer = np.array(melting_snow(self._spectra[kinds], frequency_ghz, air.form_number))
         level = np.maximum(melted, 0) * (MELTED.size - 1)
         upper = np.minimum(level.astype(int), MELTED.size - 2)
         between = layer[:, kind, upper] * (upper + 1 - level) + layer[:, kind, upper + 1] * (level - upper)

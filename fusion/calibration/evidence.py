@@ -56,7 +56,7 @@ class Evidence:
         shares = fit.path.terms.cells.tables.shares
         site_share = np.zeros(len(UNKNOWNS))
         site_share[[UNKNOWNS.index(name) for name in DSD_UNKNOWNS]] = shares.site.ravel()
-        mean, sd, fitted = (each[index] @ spread for each in (vector.mean, vector.sd, fit.sweep_part))
+        mean, sd, fitted = (each[index] @ spread for each in (vector.mean, vector.sd / vector.firmness, fit.sweep_part))
         parts = mean, sd, divide(site_share, sd**2), fitted, *by_law, moment @ spread, spread.T @ precision @ spread
         return cls(*(part[None] for part in parts))
 

@@ -158,6 +158,7 @@ class PooledLaw:
         }
         if self._observed.sweeps["zdr_offset"].notna().any():
             offset, error = self.mean_of("zdr_offset")
+            error *= self._settings.priors.zdr_offset_firmness  # as in each sweep's own fit
             fields |= {"zdr_offset_db": offset, "zdr_offset_interval": (offset - error, offset + error)}
         return fields
 

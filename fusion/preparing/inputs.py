@@ -15,6 +15,7 @@ from fusion.preparing.alignment.offsets import Offsets
 from fusion.preparing.alignment.search import better_offsets
 from fusion.preparing.alignment.series import PredictedLoss, clearest
 from fusion.preparing.blockage.estimate import BlockageSources
+from fusion.preparing.constraints.other_beam import site_km
 from fusion.preparing.constraints.path_losses import pair_losses
 from fusion.preparing.melting_layer.volume import Volume, with_volumes
 from fusion.preparing.pairing import Span, describe_span, span_of
@@ -65,12 +66,15 @@ class TbSource:
     def name(self) -> str:
         return NOISE * self.from_noise + ", ".join(dict.fromkeys(c.attrs["source"] for c in self.channels or []))
 
-    def records_for(self, sweep: Sweep, several: bool, in_radar_file: bool = False) -> list[xr.Dataset] | str:
+    def records_for(
+        self, sweep: Sweep, several: bool, in_radar_file: bool = False, polarisation: str | None = None
+    ) -> list[xr.Dataset] | str:
         """The main channel and, if `several`, the others in the windows; or `NOISE`."""
         if self.from_noise:
             return NOISE
         channels = read_channels(sweep.source) if in_radar_file else self.channels
-        return pick_channels(channels, self.wanted_ghz, sweep.frequency_ghz, several) if channels else []
+        main = polarisation or sweep.polarisation
+        return pick_channels(channels, self.wanted_ghz, sweep.frequency_ghz, several, main) if channels else []
 
 
 def choose_dsd_source(
@@ -133,6 +137,14 @@ class Inputs:
             return channels[0]
         return pick_channels(channels, self.tb.wanted_ghz, frequency_ghz, several=False)[0]
 
+    @property
+    def shares_the_site(self) -> bool:
+        """Whether named records come from so near the radar that their alignment with the echo can be checked."""
+        farthest_km = self.settings.path_constraint.same_site_km
+        return bool(self.tb.channels) and all(
+            np.hypot(*site_km(record, self.settings)) <= farthest_km for record in self.tb.channels or []
+        )
+
     def _calibrated(self) -> list[str]:
         """What a calibration has changed of the radiometer, in words."""
         if self.calibration is None:
@@ -161,7 +173,7 @@ class Inputs:
     ) -> Prepared:
         """One sweep, ready for a method."""
         tb, blockage_sources = self.aligned
-        records = tb.records_for(sweep, all_channels, tb_in_radar_file)
+        records = tb.records_for(sweep, all_channels, tb_in_radar_file, self.settings.radiometer_polarisation)
         atmosphere, assumed = self.air.at(sweep.site.altitude_m, sweep.time[sweep.time.size // 2])
         ready = prepare_sweep(
             sweep,

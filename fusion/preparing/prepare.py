@@ -12,6 +12,7 @@ from fusion.preparing.calibrated_laws import apply_calibration, as_read, known_o
 from fusion.preparing.constraints.channels import attach_channel
 from fusion.preparing.constraints.optical_depth import CLOUD_DOMINATES_GHZ, UNUSABLE, Constraint, path_constraint
 from fusion.preparing.constraints.phase_shift import exceeds_echo
+from fusion.preparing.constraints.polarisations import swap_warnings
 from fusion.preparing.melting_layer.detection import find_melting_layer
 from fusion.preparing.melting_layer.volume import Volume
 from fusion.preparing.noise.as_radiometer import noise_record
@@ -223,6 +224,7 @@ def prepare_sweep(
         channels.append(channel)
         notes += notes_of(record) + assumed
     if channels:
+        notes += swap_warnings(channels, beams.elevation_deg, settings.path_constraint)
         constraint = path_constraint(echo, channels[0])
         tau, tb_flag = _constrained(constraint, channels[0], records[0])
         blocked = np.isfinite(pairs[0].tb) & np.isnan(channels[0].paired.tb)  # measured, but set aside

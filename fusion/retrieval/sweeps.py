@@ -8,7 +8,6 @@ import xarray as xr
 from fusion.preparing.alignment.search import warning_for
 from fusion.preparing.alignment.series import PredictedLoss, clearest
 from fusion.preparing.inputs import CHECKED_SWEEPS, Inputs, Overlap
-from fusion.retrieval.bayesian.method import WithObservations
 from fusion.retrieval.methods import RADAR_ONLY_METHODS, get_method, is_closed_form
 from fusion.retrieval.result import retrieve
 from fusion.terms.rays import Method
@@ -64,11 +63,11 @@ def fuse_inputs(radar: list[Any], inputs: Inputs, method: str | Method, overlap:
             )
         results.append(retrieve(prepared, method))
         notes += prepared.notes
-        if inputs.tb.channels and prepared.measured_tb is not None and np.isfinite(prepared.measured_tb).any():
+        if inputs.shares_the_site and prepared.measured_tb is not None and np.isfinite(prepared.measured_tb).any():
             predictions = clearest([*predictions, PredictedLoss.of_prepared(prepared)], CHECKED_SWEEPS)
         told = results[-1].attrs
         notes += [start + told[key] for key, start in [("note", ""), ("warning", "Warning: ")] if key in told]
-        constrained = prepared.rays.channels or inputs.path_losses is not None or isinstance(method, WithObservations)
+        constrained = prepared.rays.channels or inputs.path_losses is not None or getattr(method, "observations", ())
         if not constrained and name not in RADAR_ONLY_METHODS:
             notes.append("No radiometer was given, so every ray rests on the radar alone.")
         unused = ("ZDR",) if inputs.settings.use_phidp else ("ZDR", "PHIDP")

@@ -45,6 +45,7 @@ class Channel:
     sky: Sky
     background: Background
     gain_error: float = 0.0  # relative, of Tb above the clear sky, and common to all rays
+    beam_depth: tuple[float, float] = (0.0, 0.0)  # by which a wide beam warms the clear sky, and its error; in Np
 
 
 @dataclass(frozen=True, eq=False)

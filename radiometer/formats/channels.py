@@ -5,7 +5,9 @@ import unicodedata
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from raincore.errors import InputError
 from raincore.units import floats
 
 Channels = list[dict[str, Any]]
@@ -18,6 +20,11 @@ _CHANNEL = re.compile(
     + _NUMBER
     + r"(?:[\s_]*[vh])?[\s_,)\]]*(?P<after>tb)?[\s_(\[]*(?P<unit>k|kelvin|°?c|degc)?[)\]]?"
 )
+_POLARISATIONS = {
+    **dict.fromkeys(["h", "hh", "hor", "horizontal", "h-pol", "hpol"], "H"),
+    **dict.fromkeys(["v", "vv", "ver", "vert", "vertical", "v-pol", "vpol"], "V"),
+    **dict.fromkeys(["", "nan", "none", "na", "n/a", "-"], ""),
+}
 _LOWEST_BARE_GHZ = 5  # tb1 and ch_2 count channels
 
 
@@ -26,6 +33,25 @@ def per_channel(tb: np.ndarray, frequencies: Any, **shared: Any) -> Channels:
     return [
         {"tb": tb[:, i], "frequency_ghz": float(f), **shared} for i, f in enumerate(np.round(floats(frequencies), 3))
     ]
+
+
+def named_polarisation(name: str) -> str:
+    """ "H" or "V" if a channel's name ends so, and else "".
+
+    >>> [named_polarisation(name) for name in ("tb_9.4_V", "Tb 37H (K)", "tb_h", "Tb 9.4 GHz", "tbh")]
+    ['V', 'H', 'H', '', 'H']
+    """
+    found = re.search(r"(?i)(?:[\d\s_]|tb|hz)([vh])(?![a-z])", name)
+    return found[1].upper() if found else ""
+
+
+def polarisations(cells: Any, source: str) -> np.ndarray:
+    """Each cell as "H" or "V", or "" if it is empty."""
+    codes, values = pd.factorize(np.ravel(np.asarray(cells, object)))
+    texts = [(value.decode() if isinstance(value, bytes) else str(value)).strip() for value in values]
+    if unknown := [text for text in texts if text.casefold() not in _POLARISATIONS]:
+        raise InputError(f"{source}: has the polarisation {unknown[0]!r}. Write H or V, or leave it empty.")
+    return np.array([*(_POLARISATIONS[text.casefold()] for text in texts), ""])[codes]
 
 
 def stated_ghz(text: str) -> float | None:

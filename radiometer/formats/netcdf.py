@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radiometer.formats.channels import GIGAHERTZ, Channels, named_channels, stated_ghz
+from radiometer.formats.channels import GIGAHERTZ, Channels, named_channels, named_polarisation, stated_ghz
 from radiometer.formats.rpg import passive
 from radiometer.pieces import empty_column, pieces
+from radiometer.record import GEOMETRY
 from raincore.errors import InputError, WrongKind, choose
 from raincore.io.arm import failed_tests
 from raincore.io.netcdf import decode_times
@@ -35,8 +36,12 @@ _NAMES = {
     "frequency_ghz": ("frequency", "frequencyghz", "freq", "freqsb", "frequencies", "channelfrequency"),
     "tb_error": ("tberror",),
     "width_km": ("widthkm",),
+    "beam_width_deg": ("beamwidthdeg",),
+    "east_m": ("eastm",),
+    "north_m": ("northm",),
     "altitude_m": ("stationaltitude", "altitude", "alt", "zsl"),
 }
+_POLARISATION_NAMES = ("polarisation", "polarization", "pol")
 _METRES = {
     **dict.fromkeys(["m", "meter", "meters", "metre", "metres"], (1.0, 0.0)),
     **dict.fromkeys(["km", "kilometer", "kilometers", "kilometre", "kilometres"], (1e3, 0.0)),
@@ -44,10 +49,10 @@ _METRES = {
 }
 _ANGLES = {**DEGREES, "mrad": (DEGREES["rad"][0] / 1e3, 0.0)}
 _UNITS = {
-    **dict.fromkeys(["elevation", "zenith", "azimuth"], _ANGLES),
+    **dict.fromkeys(["elevation", "zenith", "azimuth", "beam_width_deg"], _ANGLES),
     "frequency_ghz": GIGAHERTZ,
     "tb_error": {**KELVIN, "mk": (1e-3, 0.0)},
-    "altitude_m": _METRES,
+    **dict.fromkeys(["altitude_m", "east_m", "north_m"], _METRES),
     "width_km": {unit: (factor / 1e3, 0.0) for unit, (factor, _) in _METRES.items()},
 }
 _ARM_MAXIMUM = r"greater than.*max"
@@ -138,6 +143,8 @@ def _tb_names(source: str, data: xr.Dataset, name: str | None) -> list[str]:
         return [name]
     keys = list(variables)
     found = [key for key in keys if plain(key) in _TB_NAMES]
+    if not found and (pair := [key for key in keys if plain(key) in ("tbh", "tbv")]):
+        return pair
     if not found and (channels := named_channels(keys, bare=False)):
         return [keys[place] for place in channels]
     found = found or [k for k, v in variables.items() if v.attrs.get("standard_name") == "brightness_temperature"]
@@ -207,6 +214,23 @@ def _times(source: str, data: xr.Dataset, options: TableOptions) -> xr.DataArray
     return xr.DataArray(times, dims=data[name].dims)
 
 
+def _spelt(polarisation: xr.DataArray) -> xr.DataArray:
+    """With CF's `flag_meanings` in place of any codes."""
+    codes = np.ravel(polarisation.attrs.get("flag_values", []))
+    meanings = dict(zip(codes, polarisation.attrs.get("flag_meanings", "").split(), strict=False))
+    words = [meanings.get(value, value) for value in polarisation.values.ravel()] if meanings else polarisation.values
+    return polarisation.copy(data=np.reshape(np.asarray(words, object), polarisation.shape))
+
+
+def _own_polarisation(tb: xr.DataArray, data: xr.Dataset) -> str:
+    """That in a variable's attributes, in its name, or else in the file's attributes."""
+    own, of_file = (
+        next((each.attrs[key] for key in _POLARISATION_NAMES if key in each.attrs), "") for each in (tb, data)
+    )
+    stated = str(own or named_polarisation(str(tb.name)) or of_file)
+    return stated if stated.casefold() in ("h", "v", "horizontal", "vertical") else ""
+
+
 def _companions(source: str, data: xr.Dataset, options: TableOptions, notes: list[str]) -> dict[str, xr.DataArray]:
     """Time, direction, frequency and wetness, in the record's names and units."""
     known = {plain(str(name)): name for name, v in data.variables.items() if v.dtype.kind in "fiub"}
@@ -222,6 +246,9 @@ def _companions(source: str, data: xr.Dataset, options: TableOptions, notes: lis
             )
     if "zenith" in found:
         found.setdefault("elevation", 90 - found.pop("zenith"))
+    for name in data.variables:
+        if plain(str(name)) in _POLARISATION_NAMES:
+            found["polarisation"] = _spelt(data[name])
     if (wet := _rain_sensor(source, data, notes)) is not None:
         found["wet_window"] = wet
     if (times := _times(source, data, options)) is not None:
@@ -277,5 +304,7 @@ def read_dataset(source: str, data: xr.Dataset, options: TableOptions, notes: li
         own = _own_ghz(data[name])
         along_tb = frequency.size > 1 and set(frequency.dims) <= set(tb.dims)
         flat = _flatten(source, tb, frequency if along_tb or own is None else xr.DataArray(own), found, flags)
-        channels += [columns | {"altitude_m": altitude} for columns in flat]
+        stated = {key: data.attrs[key] for key in GEOMETRY if isinstance(data.attrs.get(key), int | float | np.number)}
+        stated["polarisation"] = _own_polarisation(data[name], data)
+        channels += [stated | columns | {"altitude_m": altitude} for columns in flat]
     return [channel for channel in channels if channel["flags"] or np.isfinite(channel["tb"]).any()] or channels[:1]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from radiometer.formats import cma
-from radiometer.formats.channels import GIGAHERTZ, Channels, named_channels, stated_ghz
+from radiometer.formats.channels import GIGAHERTZ, Channels, named_channels, named_polarisation, stated_ghz
 from raincore.errors import InputError, choose
 from raincore.io.files import PathLike
 from raincore.io.quality_flags import (
@@ -48,6 +48,10 @@ COMPANIONS = (
     _FREQUENCY,
     Column("tb_error", ("tberr", "tbsigma", "tbstd"), {"k": (1.0, 0.0)}),
     _WIDTH,
+    Column("polarisation", ("polarization", "pol", "极化"), kind="text"),
+    Column("beam_width_deg", ("beamwidth", "hpbw"), DEGREES),
+    Column("east_m"),
+    Column("north_m"),
     replace(FLAG_COLUMNS, each=lambda name: _says_of_tb(name)),
 )
 _FLAG_WORD = re.compile(r"(?i)qc|quality|flags?")
@@ -110,15 +114,16 @@ def _channel_columns(source: PathLike, header: Row, tb_name: str | None) -> tupl
     """The header with each channel under a name of one pattern, and the channels' columns with their frequencies."""
     header = list(header)
     columns = {}
-    first = dict[float, str]()
+    first = dict[tuple[float, str], str]()
     for place, (ghz, unit) in _channels_in(header, tb_name).items():
-        if ghz in first:
+        wave = ghz, named_polarisation(header[place])
+        if wave in first:
             raise InputError(
-                f"{source}: '{first[ghz]}' and '{header[place].strip()}' are both at {ghz:g} GHz. "
+                f"{source}: '{first[wave]}' and '{header[place].strip()}' are both at {ghz:g} GHz. "
                 "Choose one with --tb-name."
             )
-        first[ghz] = header[place].strip()
-        name = f"Tb at {ghz:.3f} GHz"
+        first[wave] = header[place].strip()
+        name = f"Tb at {ghz:.3f} GHz {wave[1]}".rstrip()
         header[place] = f"{name} ({unit})" if unit else name
         columns[name] = ghz
     return header, columns
@@ -149,7 +154,9 @@ def split_channels(source: str, columns: dict[str, Any], channels: Mapping[str, 
         shared["wet_window"] = reduce(np.fmax, sensors)
     rising = sorted((ghz, name) for name, ghz in channels.items() if name in columns)
     each = [
-        shared | {"tb": columns[name], "frequency_ghz": ghz, "flags": merged(flags[None], flags.get(ghz, {}))}
+        shared
+        | {"tb": columns[name], "frequency_ghz": ghz, "flags": merged(flags[None], flags.get(ghz, {}))}
+        | ({"polarisation": named_polarisation(name)} if named_polarisation(name) else {})
         for ghz, name in rising
     ]
     return each or [shared | {"flags": merged(*flags.values())}]

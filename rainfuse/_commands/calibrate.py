@@ -53,7 +53,7 @@ def _aligned(
     def summarised(found: AlignmentOffsets) -> Batch:
         return _summarise(items, scans, task._replace(inputs=replace(inputs, found=found.offsets)), workers, work)
 
-    if not inputs.tb.channels:
+    if not inputs.shares_the_site:
         return summarised(AlignmentOffsets()), AlignmentOffsets()
     survey = survey_pointing(scans if len(scans) > 1 else [items], inputs, workers)
     batch = summarised(survey)

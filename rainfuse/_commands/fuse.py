@@ -32,6 +32,7 @@ from raincore.physics.climates import Climate
 from raincore.physics.spectra import DropRecord
 from raincore.variables import notes_of
 from rainfuse._commands.batch import is_batch, scans_of, tidy
+from rainfuse._commands.diagnostics import Collector
 from rainfuse._commands.inputs import announce, with_case, with_radar_offset
 from rainfuse._commands.results import fuse_into_file, fuse_into_folder, is_folder
 from rainfuse._plots.figures import check_figure_path
@@ -79,6 +80,7 @@ def fuse(
     plot: PathLike | None = None,
     map_output: PathLike | None = None,
     map_km: float = 1.0,
+    diagnostics: PathLike | None = None,
     overwrite: bool = False,
 ) -> xr.DataTree:
     """Correct radar sweeps for attenuation with a radiometer's brightness temperatures, and retrieve rain.
@@ -116,6 +118,7 @@ def fuse(
         output: a netCDF file to write; or a folder, named without a suffix, for one result per scan.
         plot: a figure to write.
         map_output: a netCDF file to write the `rain_map` to, with cells of `map_km`, at most 4,000 a side.
+        diagnostics: a netCDF file to write what `diagnose` gives to. The sweeps are then fused in one process.
         overwrite: whether to replace files that rainfuse did not write, or that were changed since.
 
     Returns:
@@ -131,18 +134,24 @@ def fuse(
     given = [*items, *as_list(radiometer), sounding, calibration, disdrometer, path_attenuation, dry_day, terrain]
     folder = output is not None and is_folder(output)
     name = get_method(method)[0]
-    if observations:
+    collector = Collector()
+    if diagnostics is not None:
+        method = collector.method(method, observations)
+    elif observations:
         if method != "bayesian":
             raise InputError(f"The method {name} takes no observations of your own. Leave out `method`.")
         method = WithObservations(tuple(observations))
     check_suffix(None if folder else output, NETCDF, "netCDF", ", or in / for a folder of results")
     check_suffix(map_output, NETCDF, "netCDF")
+    check_suffix(diagnostics, NETCDF, "netCDF")
     check_figure_path(plot)
     if map_output is not None:
         check_cell(map_km)
-    if folder and (plot or map_output):
-        raise InputError(f"{output}: is a folder, and --plot and --map need one result. End the output's name in .nc.")
-    claim([None if folder else output, plot, map_output], given, overwrite)
+    inspected = isinstance(method, WithObservations) and method.inspect is not None
+    if folder and (plot or map_output or inspected):
+        asked = "--diagnostics needs" if inspected else "--plot and --map need"
+        raise InputError(f"{output}: is a folder, and {asked} one result. End the output's name in .nc.")
+    claim([None if folder else output, plot, map_output, diagnostics], given, overwrite)
     law = None if calibration is None else read_calibration(calibration)
     if radar_offset_db is not None and law is not None:
         raise InputError("A calibration holds the radar's offset already. Give --radar-offset-db to calibrate instead.")
@@ -157,7 +166,7 @@ def fuse(
         path_losses=None if path_attenuation is None else read_path_losses(path_attenuation, table),
         blockage_sources=BlockageSources.of(dry_day, terrain, table),
     )
-    scans = scans_of(items, workers) if output is not None and is_batch(items) else []
+    scans = scans_of(items, workers) if output is not None and is_batch(items) and not inspected else []
     if output is not None and folder:
         return fuse_into_folder(scans or items, inputs, method, workers, Path(output), given, overwrite)
     if map_output is not None:
@@ -176,6 +185,8 @@ def fuse(
         tidy(output)
     if map_output is not None and grid is not None:
         write_netcdf(map_output, grid)
+    if diagnostics is not None:
+        write_netcdf(diagnostics, collector.tree(result))
     if plot is not None:
         plot_result(result, plot, overwrite=overwrite)
     return result

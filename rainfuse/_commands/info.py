@@ -37,6 +37,7 @@ from rainfuse._commands.parameters import parameters
 from rainfuse._commands.results import open_result
 from rainfuse._commands.summary import describe_calibration, describe_result
 from scenarios.gridded import Gridded
+from scenarios.model.reading import ModelGrid
 from scenarios.own_code import without_running_code
 from scenarios.scenario import load_scenario
 from scenarios.studies.plan import load_study
@@ -148,6 +149,7 @@ def _radiometer(path: PathLike, options: TableOptions) -> Lines:
     lines = [f"A radiometer record of {first.sizes['sample']} samples. {describe_span(first)}".strip()]
     for record in records:
         name = f"{record.attrs['frequency_ghz']:g} GHz" if "frequency_ghz" in record.attrs else "Tb"
+        name = f"{name} {record.attrs.get('polarisation', '')}".rstrip()
         wet = f", {int((record['wet_window'] > 0).sum())} samples flagged wet" if "wet_window" in record else ""
         lines.append(f"  {name}: {float(record['tb'].min()):.1f} to {float(record['tb'].max()):.1f} K{wet}")
     missing = [name for name in ("time", "azimuth", "elevation") if name not in first]
@@ -175,6 +177,22 @@ def _path_losses(path: PathLike, options: TableOptions) -> Lines:
         lines.append(f"  {frequency:g} GHz: {loss.min():.1f} to {loss.max():.1f} dB one way, out to {reach_km:g} km")
     missing = ", ".join(name for name in ("time", "azimuth", "elevation") if name not in data)
     return [*lines, *data.attrs["notes"], f"Missing: {missing or 'nothing'}. Use: fuse --path-attenuation."]
+
+
+def _wrf(path: PathLike, _: TableOptions) -> Lines:
+    if not signature(path).startswith(NETCDF_MAGICS):
+        raise WrongKind
+    with open_netcdf(path) as data:
+        if "PHB" not in data:
+            raise WrongKind
+        grid = ModelGrid(data, str(path), None, {})
+        latitude, longitude = grid.places(0)
+    first, last = np.datetime_as_string(grid.times[[0, -1]], "m")
+    return [
+        f"WRF's output from {first} to {last} UTC, with the scheme {grid.scheme_name}. At first it covers "
+        f"{latitude.min():.2f} to {latitude.max():.2f}° N and {longitude.min():.2f} to {longitude.max():.2f}° E.",
+        'Use: a scenario\'s rain, of the kind "model".',
+    ]
 
 
 def _grid(path: PathLike, _: TableOptions) -> Lines:
@@ -236,6 +254,7 @@ _KINDS: tuple[Callable[[PathLike, TableOptions], Lines], ...] = (
     _sounding,
     _path_losses,
     _drops_in_netcdf,
+    _wrf,
     _gauges,
     _grid,
     describe_map,

@@ -195,7 +195,8 @@ def radiometer(
         channels = _calibrated(record, receiver, surface_k(altitude_m or 0.0), frequency_ghz, table)
     else:
         channels = read_channels(record, table, column)
-    samples = pick_channel(channels, frequency_ghz)
+    samples = pick_channel(channels, frequency_ghz, polarisation=polarisation)
+    polarisation = samples.attrs.get("polarisation", polarisation)
     source = samples.attrs["source"]
     altitude = samples.attrs.get("altitude_m", 0.0) if altitude_m is None else altitude_m
     air, notes = sky.at(altitude, samples["time"].values[samples.sizes["sample"] // 2] if "time" in samples else None)

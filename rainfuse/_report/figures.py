@@ -31,6 +31,7 @@ _SWEPT = {
     "drops.log_nw_shift": "Shift of log10 Nw",
 }
 _BARS = "Bars are 95% intervals of the mean over seeds or cases, where there are three or more."
+_FACTOR = r"^(?P<factor>[^=]+) = (?P<value>[^=]+)$"
 _MOST_ROWS = 25
 _MOST_COLUMNS = 8
 _MOST_ERROR = 1.6
@@ -90,8 +91,36 @@ def _name_rows(axes: "Axes", names: list[str]) -> None:
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
+def _by_factor(result: StudyResult, gains: pd.DataFrame) -> Captioned:
+    """The radiometer's gain in a panel for each factor, from scenes that are named "factor = value"."""
+    gains = gains.join(gains["group"].str.extract(_FACTOR))
+    counts = gains.groupby("factor", sort=False)["value"].nunique()
+    figure = figures.new_figure(PAGE_IN, 2.7)
+    panels = figure.subplots(1, len(counts), sharey=True, width_ratios=list(counts + 1))
+    styles = method_styles(result.study.names)
+    for axes, (factor, part) in zip(panels, gains.groupby("factor", sort=False), strict=True):
+        axes.axhline(0, color=GREY, lw=0.6)
+        for number, (method, rows) in enumerate(part.groupby("method", sort=False)):
+            style = styles[str(method)] | {"linestyle": "none"}
+            places = np.arange(len(rows)) + 0.15 * number
+            axes.vlines(places, rows["low"], rows["high"], color=style["color"])
+            axes.plot(places, rows["difference"], label=f"added to {rows['radar'].iloc[0]}", **style)
+        axes.set_xticks(np.arange(len(rows)), list(rows["value"]))
+        axes.set(xlabel=factor, xlim=(-0.5, len(rows) - 0.35))
+    panels[0].set_ylabel("Change in rain error")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=_LEGEND_COLUMNS)
+    letter(panels)
+    caption = "The change in the rain error when the radiometer is added, with any 95% paired bootstrap interval. "
+    return "radiometer", caption + "Below the line is better.", figure
+
+
 def _radiometer(result: StudyResult, gains: pd.DataFrame) -> Iterator[Captioned]:
     if gains.empty:
+        return
+    kinds = gains[gains["group"] != EVERYTHING]
+    factors = kinds["group"].str.extract(_FACTOR)["factor"]
+    if not result.study.sweep and factors.notna().all() and 1 < factors.nunique() <= _MOST_COLUMNS:
+        yield _by_factor(result, kinds)
         return
     groups = list(dict.fromkeys(gains["group"]))
     groups = groups if len(groups) <= _MOST_ROWS else [EVERYTHING]

@@ -56,6 +56,11 @@ def with_interval(row: pd.Series) -> str:
     return f"{row['difference']:+.3f}{interval}"
 
 
+def verdict(row: pd.Series) -> str:
+    """What the interval of a difference in error allows one to say."""
+    return "better" if row["high"] < 0 else "worse" if row["low"] > 0 else "not told apart"
+
+
 def findings(gains: pd.DataFrame) -> list[str]:
     """A sentence or two for each pair."""
     sentences = []

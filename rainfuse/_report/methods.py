@@ -1,6 +1,7 @@
 """A study in words: a line on each method, and a paragraph of methods with its references."""
 
 from collections.abc import Iterable
+from math import hypot
 from operator import attrgetter
 
 from fusion.terms.settings import Settings
@@ -70,6 +71,8 @@ DESCRIPTIONS = {
 _ORDER = ("Z", "ZDR", "ΦDP", "ρHV", "links", "Tb")
 _REMARKS = {
     "plain": "each ray alone, with all loss taken as rain's",
+    "tuned": "with its coefficients tuned on other simulated scenes",
+    "calibrated": "with the laws and offsets of rainfuse's calibration of the same scene",
     "dry-day": "with beam blockage and background from a dry day's record",
 }
 _SCREENS = {
@@ -210,11 +213,14 @@ def _scenes(study: Study) -> list[str]:
         else f"{len(names)} scenarios"
     )
     swept = _swept(study, of_settings=False)
+    farthest_km = max(hypot(*scenario.radiometer.site_km) for scenario in used)
     own = list(dict.fromkeys(kind.__name__ for scenario in used for kind in scenario.own_classes()))
     return [
         *sentences,
         f"We simulated {kinds}, each with {', and with '.join([_counted(len(study.seeds), 'random seed'), *swept])}.",
         *([f"The simulation used {listed(own)}, supplied with the study."] if own else []),
+        *["A weather model's output gave the rain, its drops and the air."]
+        * any(scenario.rain.kind == "model" for scenario in used),
         f"The radar worked at {_values(used, 'radar.frequency_ghz')} GHz, with a beam of "
         f"{_values(used, 'radar.beam_width_deg')}°, {_values(used, 'scan.rays')} rays of "
         f"{_values(used, 'radar.gates')} gates of {_values(used, 'radar.gate_m')} m, a calibration error of "
@@ -222,6 +228,8 @@ def _scenes(study: Study) -> list[str]:
         f"The radiometer worked at {_values(used, 'radiometer.frequency_ghz')} GHz, with a beam of "
         f"{_values(used, 'radiometer.beam_width_deg')}°"
         + ", and at further frequencies" * any(scenario.radiometer.more_channels_ghz for scenario in used)
+        + ", with further channels" * any(scenario.radiometer.channels for scenario in used)
+        + f", up to {farthest_km:.3g} km from the radar" * bool(farthest_km)
         + ".",
     ]
 

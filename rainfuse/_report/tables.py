@@ -1,6 +1,7 @@
 """A study's tables as text, in Markdown and LaTeX."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from fusion.retrieval.support import SHARES
 from rainfuse._report import latex
-from rainfuse._report.gains import group_label, radiometer_gains, with_interval
+from rainfuse._report.gains import group_label, radiometer_gains, verdict, with_interval
 from scenarios.studies.statistics import EVERYTHING, StudyResult
 
 LABELS = {
@@ -113,8 +114,8 @@ def study_tables(result: StudyResult) -> dict[str, TextTable]:
     overall = result.differences[result.differences["group"] == EVERYTHING].set_index(["method", "figure"])
     shown = ("rain_error", "path_error", "pia_rmse_db")
 
-    def cell(method: str, figure: str) -> str:
-        return with_interval(overall.loc[method, figure]) if (method, figure) in overall.index else ""
+    def cell(method: str, figure: str, as_text: Callable[[pd.Series], str] = with_interval) -> str:
+        return as_text(overall.loc[method, figure]) if (method, figure) in overall.index else ""
 
     differences = TextTable(
         f"Each method less {baseline} on the same scenes, with 95% paired bootstrap intervals. Negative is better.",
@@ -126,6 +127,11 @@ def study_tables(result: StudyResult) -> dict[str, TextTable]:
         "groups": _by_group(result, "rain_error", "Mean rain error by kind of scene."),
         "false rain": _by_group(result, "false_rain", "Mean rain retrieved where none falls, over all true rain."),
         "differences": differences,
+        "verdicts": TextTable(
+            f"Each method's rain against that of {baseline}. It is better or worse only if the interval excludes 0.",
+            ["Method", "Rain"],
+            [[name, cell(name, "rain_error", verdict)] for name in result.study.names if name != baseline],
+        ),
         **_warning_tables(scores),
         **_gain_tables(radiometer_gains(result)),
     }

@@ -68,7 +68,8 @@ def study(plan: str, /, *, output: Output, overwrite: Overwrite = False, cluster
     ----------
     plan
         A TOML file, or what-each-adds, demo, quick, methods, polarimetric, false-echo, calibration-error, drop-size,
-        wavelength, wet-radome or beam-filling; or calibration, which scores the Z-R laws of simulated campaigns.
+        wavelength, wet-radome, beam-filling, which-radiometer or rivals; or calibration, which
+        scores the Z-R laws of simulated campaigns.
     output
         The folder to write to. Running again finishes what is missing there.
     """
@@ -87,6 +88,7 @@ def fuse(
     plot: Path | None = None,
     map_output: Annotated[Path | None, Parameter(name="--map")] = None,
     map_km: float = 1.0,
+    diagnostics: Path | None = None,
     overwrite: Overwrite = False,
     sources: Sources = SOURCES,
     dsd: DsdOptions = DSD_OPTIONS,
@@ -117,6 +119,8 @@ def fuse(
         A netCDF file to write with the lowest sweeps' rain on a grid, and its accumulation.
     map_km
         The size of the grid's cells. The limit is 4,000 cells a side, and 250 million values over all times.
+    diagnostics
+        A netCDF file to write with the averaging kernels, covariances, degrees of freedom and error budget.
     """
     if not cluster.scheduler:
         head_start("rainfuse._commands.fuse", cluster.workers, len(radar))
@@ -124,10 +128,10 @@ def fuse(
 
     options = {"settings": tuning.chosen(), "table": tables.options(), "workers": cluster.options()}
     options |= asdict(sources) | asdict(dsd) | {"overwrite": overwrite}
-    options |= {"path_attenuation": path_attenuation}
+    options |= {"path_attenuation": path_attenuation, "diagnostics": diagnostics}
     options |= {"output": output, "plot": plot, "map_output": map_output, "map_km": map_km}
     result = rf.fuse(radar, radiometer, method=method, calibration=calibration, **options)
-    report = f"{describe_result(result)}\n{wrote(output, plot, map_output)}"
+    report = f"{describe_result(result)}\n{wrote(output, plot, map_output, diagnostics)}"
     return _finished(report, result.attrs.get("failed", "").splitlines())
 
 

@@ -116,7 +116,13 @@ class Tuning:
     k_r
         physics, itu-p838, iap1978, or a,b in Np/km.
     radiometer_polarisation
-        If it is not the radar's.
+        If the record states none, and it is not the radar's.
+    radiometer_beam_width_deg
+        If it is not the radar's. Default: the record's column beam_width_deg.
+    radiometer_east_m
+        Of its site from the radar; it points parallel to the radar. Default: the record's column east_m, or 0.
+    radiometer_north_m
+        The same to the north.
     tb_error_k
         Standard error of one Tb sample.
     max_time_s
@@ -145,6 +151,9 @@ class Tuning:
     z_r: str | None = None
     k_r: str | None = None
     radiometer_polarisation: Literal["H", "V"] | None = None
+    radiometer_beam_width_deg: float | None = None
+    radiometer_east_m: float | None = None
+    radiometer_north_m: float | None = None
     tb_error_k: float | None = None
     max_time_s: float | None = None
     max_azimuth_deg: float | None = None
@@ -166,6 +175,9 @@ class Tuning:
             "z_r": self.z_r and law(self.z_r),
             "k_r": self.k_r and law(self.k_r),
             "radiometer_polarisation": self.radiometer_polarisation,
+            "radiometer_beam_width_deg": self.radiometer_beam_width_deg,
+            "radiometer_east_m": self.radiometer_east_m,
+            "radiometer_north_m": self.radiometer_north_m,
             "tb_error_k": self.tb_error_k,
             "correct_gas": False if self.gas_corrected else None,
             "uniform_rain": self.uniform_rain or None,

@@ -30,8 +30,8 @@ def _wradlib(name: str) -> Any:
     from wradlib import atten, classify, dp
 
     def limited(dbz: np.ndarray, **options: Any) -> np.ndarray:
-        limits = {"constraints": [atten.constraint_dbz, atten.constraint_pia], "constraint_args": [[59.0], [20.0]]}
-        return atten.correct_attenuation_constrained(dbz, **limits, **options)
+        constraints = [atten.constraint_dbz, atten.constraint_pia]
+        return atten.correct_attenuation_constrained(dbz, constraints=constraints, **options)
 
     def zphi(dbz: np.ndarray, phase: np.ndarray, range_m: np.ndarray, **options: float) -> list[np.ndarray]:
         """A in dB/km, and the rise of the phase at the gates between the two ends that it is taken from."""

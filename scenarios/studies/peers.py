@@ -1,20 +1,22 @@
 """wradlib's and Py-ART's corrections as methods.
 
-Each gets the same screened, gas-corrected liquid echo as our own methods, the true gate length, and the coefficients
-that physics gives for the band.
+Each gets the same prepared inputs as our own closed forms, the true gate length, and the coefficients that physics
+gives for the band, as `Settings.peers` changes them.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from fusion.retrieval.rain_alone import on_rain_alone
 from fusion.terms.rays import Profile, Rays
 from radar.forward import two_way_loss_db
 from raincore.physics import spectra
 from raincore.physics.scattering import bulk
-from raincore.units import DB_PER_NEPER, FloatArray, from_db
+from raincore.units import DB_PER_NEPER, FloatArray
 from scenarios.studies import operational
 from scenarios.studies.peer_process import NO_ECHO_DBZ, PROCESS, even_gate_km
 
@@ -26,7 +28,7 @@ _BISECTIONS = 60
 def _common(rays: Rays) -> tuple[float, float, float]:
     """α in dB/km, β, and the gate length in km."""
     return (
-        DB_PER_NEPER * float(np.median(rays.laws.k_z.a)),
+        DB_PER_NEPER * rays.settings.peers.attenuation_factor * float(np.median(rays.laws.k_z.a)),
         float(np.median(rays.beta)),
         even_gate_km(rays.beams.range_km),
     )
@@ -38,7 +40,7 @@ def _wradlib(name: str, rays: Rays, seconds: float, chosen: Any = slice(None), *
         pia[chosen] = PROCESS.call("wradlib", name, seconds, dbz=np.maximum(rays.dbz[chosen], NO_ECHO_DBZ), **options)
     pia = np.clip(np.nan_to_num(pia), 0, 100)
     k = np.diff(pia, append=pia[:, -1:]) / (2 * DB_PER_NEPER * rays.width_km)
-    return Profile(rays.laws.z_r.inverse(from_db(rays.dbz + pia)), k, pia, pia)
+    return Profile(operational.z_r_rain(rays, pia), k, pia, pia)
 
 
 def wradlib_hitschfeld_bordan(rays: Rays, seconds: float) -> Profile:
@@ -50,7 +52,9 @@ def wradlib_hitschfeld_bordan(rays: Rays, seconds: float) -> Profile:
 def wradlib_constrained(rays: Rays, seconds: float) -> Profile:
     """`correct_attenuation_constrained` to 59 dBZ and 20 dB, its usual span of coefficients under ours; then Z-R."""
     a, b, gate = _common(rays)
-    return _wradlib("constrained", rays, seconds, a_max=a, a_min=a / 7, b_max=b, b_min=b - 0.05, gate_length=gate)
+    span = {"a_max": a, "a_min": a / 7, "b_max": b, "b_min": b - 0.05}
+    limits = [[rays.settings.peers.max_dbz], [rays.settings.peers.max_pia_db]]
+    return _wradlib("constrained", rays, seconds, gate_length=gate, constraint_args=limits, **span)
 
 
 def wradlib_bisection(rays: Rays, seconds: float) -> Profile:
@@ -82,9 +86,12 @@ def db_per_degree(rays: Rays) -> float:
 def pyart_zphi(rays: Rays, seconds: float) -> Profile:
     """`calculate_attenuation_zphi`; then rain from its specific attenuation."""
     data = {"dbz": rays.dbz, "phase": gate_phase(rays), "range_m": rays.sweep.range_m}
-    found = PROCESS.call("pyart", "zphi", seconds, a_coef=db_per_degree(rays), beta=_common(rays)[1], **data)
+    peers = rays.settings.peers
+    alpha = peers.attenuation_factor * db_per_degree(rays)
+    found = PROCESS.call("pyart", "zphi", seconds, a_coef=alpha, beta=_common(rays)[1], **data)
     k = np.maximum(np.nan_to_num(found), 0) / DB_PER_NEPER
-    return Profile(rays.laws.k_r.inverse(k), k, two_way_loss_db(k * rays.width_km))
+    rate = operational.adjusted(rays.laws.k_r.inverse(k), peers.rate_factor, peers.rate_power)
+    return Profile(rate, k, two_way_loss_db(k * rays.width_km))
 
 
 PEERS: dict[str, Callable[[Rays, float], Profile]] = {
@@ -96,3 +103,10 @@ PEERS: dict[str, Callable[[Rays, float], Profile]] = {
     "r-z-zdr": operational.r_z_zdr,
     "r-a": operational.r_a,
 }
+
+
+def peer_profile(name: str, rays: Rays, seconds: float) -> Profile:
+    """A peer's result from the echo without its bright band and, if it takes Tb, the rain's share of τ."""
+    if name != "wradlib-bisection":
+        rays = replace(rays, tau=np.full(rays.tau.size, np.nan))
+    return on_rain_alone(lambda prepared, _: PEERS[name](prepared, seconds), rays)

@@ -64,8 +64,9 @@ class Study(Config):
         scenarios: presets' names, TOML files, or tables of a scenario's keys with a `name`.
         cases: folders that hold a case, or folders of those.
         methods: names, also those added to `METHODS`; or your own as functions, "file.py:function" or
-            "module:function". A name may end in +phidp, +polarimetric, +no-tb, +no-links, +plain or +dry-day, or
-            several of them. +unscreened, +gabella, +fuzzy, +moment-filter, +texture-filter and +despeckle replace
+            "module:function". A name may end in +phidp, +polarimetric, +no-tb, +no-links, +plain, +dry-day,
+            +calibrated or, for a peer, +tuned; or in several of them.
+            +unscreened, +gabella, +fuzzy, +moment-filter, +texture-filter and +despeckle replace
             the screening of false echo.
         seeds: how many, from 0, or which.
         changes: values under dotted keys, for every scenario.

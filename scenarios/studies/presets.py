@@ -35,6 +35,17 @@ _SCREENED = ("hitschfeld-bordan", "r-kdp", "bayesian+polarimetric", "bayesian")
 _PEER_SCREENS = ("despeckle", "gabella", "moment-filter+despeckle", "texture-filter", "fuzzy")
 
 
+# One thing about the radiometer at a time. A name of the form "factor = value" makes a panel for each factor.
+_CHOICES: dict[str, dict[str, dict[str, Any]]] = {
+    "Frequency (GHz)": {f"{ghz:g}": {"frequency_ghz": ghz} for ghz in (5.6, 9.375, 13.6, 19.0, 31.4)},
+    "Beam width (°)": {f"{width:g}": {"beam_width_deg": width} for width in (3.0, 6.0, 10.0)},
+    "Distance (km)": {f"{km:g}": {"east_m": 1e3 * km} for km in (0.2, 1.0, 5.0)},
+    "Noise (K)": {f"{kelvin:g}": {"noise_k": kelvin} for kelvin in (1.0, 3.0, 10.0)},
+    "Polarisation": {"V": {"polarisation": "V"}, "H and V": {"channels": [{"polarisation": "V"}]}},
+}
+_UNCALIBRATED = {"gates": 120, "gate_m": 500.0, "polarimetric": True, "offset_db": -2.0}
+
+
 def _swept(title: str, key: str, values: list[Any], **more: Any) -> dict[str, Any]:
     common = {"scenarios": ["convective", "stochastic"], "methods": _MAIN, "seeds": 6, "changes": _IN_RANGE}
     return {"title": title, "sweep": {key: values}, **common, **more}
@@ -106,6 +117,26 @@ PRESETS: dict[str, dict[str, Any]] = {
         ],
         "baseline": "bayesian",
         "seeds": 3,
+    },
+    "which-radiometer": {
+        "title": "What a radiometer adds to an X-band radar that reads 2 dB low, by its design and its site",
+        "scenarios": [
+            {"name": f"{factor} = {value}", "preset": "convective", "radar": _UNCALIBRATED, "radiometer": keys}
+            for factor, values in _CHOICES.items()
+            for value, keys in values.items()
+        ],
+        "methods": LIKE_WITH_LIKE,
+        "changes": COARSE,
+        "baseline": "bayesian+no-tb",
+        "seeds": 8,
+    },
+    "rivals": {
+        "title": "wradlib's and Py-ART's methods as published and as tuned on other seeds",
+        "scenarios": ["storms", "cold-rain"],
+        "methods": [*(name + how for name in (*_PEERS, *_OPERATIONAL) for how in ("", "+tuned")), *LIKE_WITH_LIKE],
+        "changes": COARSE,
+        "baseline": "r-kdp+tuned",
+        "seeds": 6,
     },
     "calibration-error": _swept("The radar's calibration", "radar.offset_db", [-4.0, -2.0, 0.0, 2.0, 4.0]),
     "drop-size": _swept(

@@ -1,6 +1,7 @@
 """Every method of a study on one scene."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fusion.calibration.campaign import Task, fit_campaign, summarise_scan
+from fusion.calibration.fitting import Plan
 from fusion.preparing.inputs import Inputs, Overlap
 from fusion.preparing.melting_layer.volume import with_volumes
 from fusion.preparing.prepare import Prepared
@@ -30,9 +33,9 @@ from scenarios.own_code import Parcel, is_reference, own_function
 from scenarios.scores import judged, score, score_by
 from scenarios.studies.peer_process import PeerError
 from scenarios.studies.peer_screens import SCREENS, peer_screened
-from scenarios.studies.peers import PEERS
+from scenarios.studies.peers import PEERS, peer_profile
 from scenarios.studies.plan import StudyScene, method_name
-from scenarios.studies.variants import StudyMethod, inputs_of, split_variant
+from scenarios.studies.variants import StudyMethod, inputs_of, split_variant, tuned_settings
 
 CLASSES = {"range": (0, 10, 20, 30, 45, 60, 90, 150, 300), "rate": None, "tau": None}
 _WARNING = "Warning: "
@@ -80,6 +83,10 @@ def runner(
     @cache
     def prepared(suffixes: frozenset[str], all_channels: bool) -> tuple[Inputs, list[Prepared], bool]:
         inputs = inputs_of(case, suffixes, settings or Settings())
+        if "calibrated" in suffixes:
+            scan = summarise_scan(Task(inputs, "bayesian"), ([case.radar], None))
+            law = fit_campaign([scan], inputs, Plan(inputs.dsd_source, compare=False)).calibration
+            inputs = replace(inputs, calibration=law)
         overlap = Overlap()
         if suffixes.isdisjoint(SCREENS):
             sweeps = list(inputs.prepared([case.radar], overlap, all_channels))
@@ -95,11 +102,14 @@ def runner(
         function = (own or {}).get(function, function) if isinstance(function, str) else function
         function = own_function(str(function)) if is_reference(function) else function
         one_channel = function in ("radiometer", *PEERS) or is_closed_form(function)
-        inputs, sweeps, links_missed = prepared(suffixes | {"no-links"} if one_channel else suffixes, not one_channel)
+        of_inputs = suffixes - {"tuned"} | ({"no-links"} if one_channel else set())
+        inputs, sweeps, links_missed = prepared(of_inputs, not one_channel)
         if function == "radiometer":
             return [_radiometer_alone(ready, inputs) for ready in sweeps]
         if isinstance(function, str) and function in PEERS:
-            function = partial(PEERS[function], seconds=seconds)  # type: ignore[call-arg]
+            chosen = tuned_settings(function, inputs.settings) if "tuned" in suffixes else inputs.settings
+            sweeps = [replace(ready, rays=replace(ready.rays, settings=chosen)) for ready in sweeps]
+            function = partial(peer_profile, function, seconds=seconds)
         remark = {"study_remark": _LINKS_MISSED} if links_missed else {}
         return [_with_all_warnings(retrieve(ready, function), ready).assign_attrs(remark) for ready in sweeps]
 
@@ -118,10 +128,7 @@ def run_scene(shared: Parcel, item: tuple[Parcel, Path | None]) -> dict[str, Any
     case = open_case(scene.source) if isinstance(scene.source, Path) else case_in_memory(scene.source)
     first = next(iter(read_sweeps(case.radar)))
     truth = read_truth(case.truth)
-    settings = scene.settings
-    if not isinstance(scene.source, Path) and settings.radiometer_polarisation is None:
-        settings = settings.changed({"radiometer_polarisation": scene.source.radiometer.polarisation})
-    results = runner(case, seconds, settings, own)
+    results = runner(case, seconds, scene.settings, own)
 
     rows = []
     classes = []

@@ -1,6 +1,8 @@
 """A method with more or less to go on, named by suffixes as in "bayesian+polarimetric+no-tb"."""
 
+import json
 from collections.abc import Callable
+from importlib.resources import files
 from typing import Any
 
 from fusion.preparing.air import AirSource
@@ -11,10 +13,13 @@ from raincore.errors import InputError, choose
 from raincore.io.path_losses import read_path_losses
 from scenarios.cases import Case
 from scenarios.studies.peer_screens import SCREENS
+from scenarios.studies.peers import PEERS
 
 StudyMethod = str | Callable[..., Any]
 
-SUFFIXES = dict.fromkeys(["phidp", "polarimetric", "no-tb", "no-links", "plain", "dry-day", "unscreened", *SCREENS])
+SUFFIXES = dict.fromkeys(
+    ["phidp", "polarimetric", "no-tb", "no-links", "plain", "dry-day", "tuned", "calibrated", "unscreened", *SCREENS]
+)
 SWITCHES = {"phidp": "use_phidp", "polarimetric": "polarimetric", "plain": "plain_forms"}  # suffixes that are settings
 _NEED_PHASE = ("zphi", "pyart-zphi")
 _NEED_TB = ("radiometer", "wradlib-bisection")
@@ -31,7 +36,15 @@ def split_variant(method: StudyMethod) -> tuple[StudyMethod, frozenset[str]]:
     base = where + colon + name
     if base in _NEED_TB and "no-tb" in suffixes:
         raise InputError(f"The method {name} rests on the radiometer. Leave out +no-tb.")
+    if "tuned" in suffixes and base not in PEERS:
+        raise InputError(f"The method {name} has no tuned variant. Only the peers have: {', '.join(PEERS)}.")
     return base, frozenset(suffixes + ["phidp"] * (base in _NEED_PHASE))
+
+
+def tuned_settings(peer: str, settings: Settings) -> Settings:
+    """With the coefficients that `python -m benchmarks.tune_peers` has found for a peer."""
+    found = json.loads((files("scenarios.studies") / "tuned_peers.json").read_text("utf-8"))
+    return settings.changed({f"peers.{name}": value for name, value in found[peer].items()})
 
 
 def inputs_of(case: Case, suffixes: frozenset[str], settings: Settings) -> Inputs:

@@ -31,7 +31,7 @@ def valid_arguments(name, folder):
     values = dict.fromkeys(["radar", "truth", "folder", "record"], folder)
     values |= {"result": folder / ("alone.nc" if alone else "rain.nc"), "output": folder / "out", "by": "rate"}
     values |= {"path": folder / "rain.nc", "source": folder / "radiometer.csv", "scenario": "slab", "plan": "quick"}
-    values |= {"maps": folder / "rain.nc", "gauges": folder / "gauges.csv"}
+    values |= {"maps": folder / "rain.nc", "gauges": folder / "gauges.csv", "diagnostics": folder / "rain.nc"}
     parameters = inspect.signature(getattr(rf, name)).parameters.items()
     return {key: (values | {"errors": {}}).get(key, 3.0) for key, p in parameters if p.default is p.empty}
 

@@ -73,12 +73,12 @@ def test_a_changed_table_of_losses_is_not_done_already(faults, tmp_path, run):
     means = []
     for name in ("pa.csv", "pa_doubled.csv"):
         table = shutil.copyfile(links / name, tmp_path / "link.csv")
-        options = ["--sounding", links / "sounding.csv", "--path-attenuation", table]
+        options = ["--sounding", links / "sounding.csv", "--path-attenuation", table, "--climate", "global"]
         assert "done already" not in run("fuse", links / "r0.nc", *options, "-o", f"{tmp_path}/out/")[2]
         means.append(float(rf.open_result(tmp_path / "out/r0.nc.fused.nc")["sweep_0"]["RATE"].mean()))
-    fresh = rf.fuse(links / "r0.nc", sounding=links / "sounding.csv", path_attenuation=table)
+    fresh = rf.fuse(links / "r0.nc", sounding=links / "sounding.csv", path_attenuation=table, climate="global")
     assert means[1] == approx(float(fresh["sweep_0"]["RATE"].mean()), rel=1e-4)
-    assert means == approx([0.473, 0.628], rel=0.05)  # as release 99789e6 retrieves them afresh
+    assert means == approx([0.473, 0.628], rel=0.05)  # as release 99789e6 retrieves them, with its prior
 
 
 @pytest.mark.parametrize("output", ["all.nc", "folder"])

@@ -74,10 +74,16 @@ def fullest_case(overwrite):
     rf.simulate(HALF_AN_HOUR.changed(changes), output="a", overwrite=overwrite)
 
 
+def one_campaign(overwrite):
+    plan = {"preset": "calibration", "climates": ["global"], "events": [1], "observations": ["Z and Tb"], "seeds": 1}
+    rf.study(plan | {"scenarios": ["stochastic"]}, output="a", workers=rf.Workers(1), overwrite=overwrite)
+
+
 WARMER = ("0/sounding.csv", b"0,1010,27,", b"0,1010,28,")
 USES = {
     "fuse": Use(f"{FUSE} -o a.nc", "a.nc"),
     "fuse --map": Use(f"{FUSE} -o main.nc --map a.nc --map-km 4", "a.nc"),
+    "fuse --diagnostics": Use("fuse ../in/0/radar.nc -o main.nc --diagnostics a.nc", "a.nc"),
     "fuse --plot": Use(f"{FUSE} -o main.nc --plot a.svg", "a.svg"),
     "fuse joined": Use(f"fuse {SCANS} --method zr -o a.nc", "a.nc", WARMER),
     "fuse folder": Use(f"fuse {SCANS} --method zr -o a/", "a/1_radar.nc.fused.nc", WARMER),
@@ -102,11 +108,15 @@ USES = {
     "simulate, all files": Use(fullest_case, "a/rain.nc", all_or_none=True),
     "simulate --plot": Use("simulate ../in/0/scenario.toml -o main --plot a.png", "a.png"),
     "study": Use("study ../in/study.toml -o a", "a/figures/classes.pdf", WARMER, all_or_none=True),
+    "study, of campaigns": Use(one_campaign, "a/figures/events.pdf", all_or_none=True),
     "demo": Use("demo -o a", "a/total.nc"),
     "parameters": Use("parameters -o a.toml", "a.toml"),
     "info": Use("info ../in/hour/gauges.csv -o a.toml", "a.toml"),
     "Calibration.save": Use(lambda overwrite: LAW.save("a.json", overwrite=overwrite), "a.json"),
     "plot_result": Use(lambda overwrite: rf.plot_result("../in/fused.nc", "a.png", overwrite=overwrite), "a.png"),
+    "plot_diagnostics": Use(
+        lambda overwrite: rf.plot_diagnostics(rf.diagnose("../in/0"), "a.png", overwrite=overwrite), "a.png"
+    ),
     "plot_path_rain": Use(lambda overwrite: rf.plot_path_rain("../in/path.nc", "a.pdf", overwrite=overwrite), "a.pdf"),
 }
 QUICK = ("map GeoTIFF", "Calibration.save")

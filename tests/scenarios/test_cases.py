@@ -98,6 +98,6 @@ def test_a_wrong_scenario_is_refused_by_name(run, tmp_path, text, cause):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "s.toml").write_text("rainfuse_format = 3")
+    (tmp_path / "s.toml").write_text("rainfuse_format = 4")
     with pytest.raises(rf.InputError, match="Upgrade"):
         rf.simulate(tmp_path / "s.toml")

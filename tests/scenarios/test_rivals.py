@@ -11,6 +11,7 @@ import rainfuse as rf
 from raincore.physics.scattering import Wave
 from scenarios.studies.operational import coefficients
 from scenarios.studies.plan import load_study
+from scenarios.studies.runs import runner
 
 RIVALS = ["r-kdp", "r-z-zdr", "r-a"]
 SLAB = rf.Scenario(
@@ -91,3 +92,56 @@ def test_a_study_of_the_first_format_keeps_its_meaning(tmp_path, stated, level):
     (tmp_path / "again.toml").write_text(load_study(tmp_path / "s.toml").to_toml())
     sources = [tmp_path / "s.toml", tmp_path / "again.toml", {"rainfuse_format": stated, "preset": "quick"}]
     assert {load_study(source).scored_at for source in sources} == {level}
+
+
+@pytest.fixture(scope="module")
+def small_storms():
+    return rf.simulate({"preset": "storms", "scan": {"rays": 12}, "radar": {"sub_beams": 1}}, seed=3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("peer", "name", "value"),
+    [
+        ("wradlib-hitschfeld-bordan", "attenuation_factor", 0.5),
+        ("wradlib-bisection", "z_r_factor", 2),
+        ("r-kdp", "z_r_power", 1.3),
+        ("r-a", "rate_factor", 2),
+        ("r-z-zdr", "rate_power", 1.3),
+        ("wradlib-constrained", "max_dbz", 45),
+        ("wradlib-constrained", "max_pia_db", 3),
+        ("r-kdp", "kdp_window_km_ghz", 60),
+        ("r-kdp", "min_kdp", 3),
+        ("r-kdp", "min_kdp_dbz", 50),
+        ("r-z-zdr", "min_zdr_db", 2),
+        ("r-a", "min_phase_deg", 60),
+    ],
+)
+def test_each_coefficient_reaches_its_peer(small_storms, peer, name, value):
+    usual, changed = (runner(small_storms, 60, rf.Settings(peers=keys))(peer)[0] for keys in ({}, {name: value}))
+    assert abs(changed["RATE"].sum() / usual["RATE"].sum() - 1) > 0.005
+
+
+@pytest.mark.long
+def test_a_peer_gets_the_rains_share_of_the_depth_as_our_closed_forms_do():
+    results = runner(rf.simulate({"preset": "stratiform", "scan": {"rays": 12}}), 60)
+    ours, theirs, plain = (
+        results(name)[0]["PIA"][:, -1].mean().item()
+        for name in ("alpha", "wradlib-bisection", "wradlib-bisection+plain")
+    )
+    assert theirs == pytest.approx(ours, rel=0.05)
+    assert plain > 1.1 * theirs
+
+
+@pytest.mark.long
+def test_tuning_and_a_calibration_help_a_peer_on_another_seed():
+    case = rf.simulate({"preset": "storms", "scan": {"rays": 60}, "radar": {"offset_db": -4}}, seed=4)
+    results = runner(case, 60)
+
+    def error(name):
+        return rf.score(xr.DataTree.from_dict({"sweep_0": results(name)[0]}), case)["rain_error"]
+
+    assert error("r-z-zdr+calibrated") < error("r-z-zdr") - 0.05
+    assert error("pyart-zphi+tuned") < error("pyart-zphi")
+    with pytest.raises(rf.InputError, match="no tuned variant"):
+        results("bayesian+tuned")

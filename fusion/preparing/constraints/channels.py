@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from fusion.preparing.constraints.other_beam import OtherBeam
 from fusion.preparing.constraints.tb_steps import step_warnings
 from fusion.terms.blockage import Blockage
 from fusion.terms.rays import Channel, PairedTb, RainEcho
@@ -146,14 +147,19 @@ def attach_channel(
     frequency = record.attrs.get("frequency_ghz", own.frequency_ghz)
     if "frequency_ghz" not in record.attrs:
         notes.append(f"{record.attrs['source']}: states no frequency; took the radar's (--channel-ghz).")
-    polarisation = settings.radiometer_polarisation or own.polarisation
-    sky = Sky.along(beams, frequency)
+    polarisation = record.attrs.get("polarisation") or settings.radiometer_polarisation or own.polarisation
+    on_axis = Sky.along(beams, frequency)
 
     k_z = echo.laws.k_z
     echo_depth = radar_loss(echo_weights(all_echo_dbz, echo.width_km, k_z.b), k_z) / (2 * echo.beta)
+    to_wave = np.ones(echo_depth.size)
     if (frequency, polarisation) != (own.frequency_ghz, own.polarisation):
         light_rain = echo.laws.k_r(1.0)
-        echo_depth *= (echo.groups.seen_by(frequency, polarisation)[0](light_rain) / light_rain)[:, 0]
+        to_wave = (echo.groups.seen_by(frequency, polarisation)[0](light_rain) / light_rain)[:, 0]
+    echo_depth *= to_wave
+    other = OtherBeam.of(record, sweep, echo, on_axis, frequency, to_wave)
+    sky = other.sky if other else on_axis
+    echo_depth = np.maximum(echo_depth, other.seen_depth) if other else echo_depth
     if blockage.share.any():
         in_front = divide((echo.weights * (blockage.loss_db == 0)).sum(1), echo.weights.sum(1))
         paired = _without_blockage(paired, beams, frequency, blockage, in_front * echo_depth, settings.blockage)
@@ -178,7 +184,13 @@ def attach_channel(
         slant = 1 / np.sin(np.radians(np.maximum(beams.elevation_deg, 2.0)))
         cloud_depth = assumed.background_cloud_kg_m2 * cloud * slant
         background = computed_background(sky, settings.priors.humidity_sd, cloud_depth, assumed.antenna_error_k)
+        by_pattern_k = assumed.beam_pattern_error * (sky.tb - on_axis.tb)
+        background = replace(background, error=np.hypot(background.error, by_pattern_k))
     if np.isfinite(paired.tb).any():
         notes.append(f"The background Tb at {frequency:g} GHz is {background.source} (--background).")
-    channel = Channel(frequency, polarisation, paired, sky, background, record.attrs.get("gain_error", 0.0))
-    return channel, notes + step_warnings(sweep, channel, echo_depth, blockage.share > 0, settings)
+    channel = Channel(frequency, polarisation, paired, on_axis, background, record.attrs.get("gain_error", 0.0))
+    if other is None:
+        return channel, notes + step_warnings(sweep, channel, echo_depth, blockage.share > 0, settings)
+    # Such a beam sees rain that no echo shows, which would pass for a step.
+    channel, told = other.carried_over(channel, settings)
+    return channel, notes + told

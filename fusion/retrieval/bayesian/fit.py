@@ -10,6 +10,7 @@ from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.cost import Residual, chi2, residual_of
 from fusion.retrieval.bayesian.failures import Failures, HeldDepth, between_rays, is_observed, sweep_weights
 from fusion.retrieval.bayesian.linear import ChainSystem
+from fusion.retrieval.bayesian.normal_equations import LinearisedSweep
 from fusion.retrieval.bayesian.observation import Observation
 from fusion.retrieval.bayesian.path import MODES, LaggedTerms, Path, true_dbz_of
 from fusion.retrieval.bayesian.rain_state import RainState
@@ -19,7 +20,6 @@ from fusion.retrieval.bayesian.unmeasured_loss import LossPosterior, loss_poster
 from fusion.terms.settings.solver import Solver
 from raincore.units import BoolArray, FloatArray, divide
 
-_RIDGE = 1e-6  # keeps the normal equations of a ray without observations solvable
 _ROUNDS = 4  # of fitting and setting aside; what is set aside in one round seldom uncovers more than once
 _MOST_RAYS = 0.98  # the sweep has converged when this share of its rays has
 
@@ -35,6 +35,8 @@ class Fit:
         sweep_weight: per ray, from 0 to 1, how much it told of the sweep part.
         unmeasured: the posterior of τ, if some rays have their echo alone. `covariance` holds their τ fixed.
         past_floor: by how much the sweep part would differ if none of its unknowns had a floor.
+        excess: per ray, ln of the factor by which its rain attenuates more than the sweep's usual.
+        steps, last_step: how many times the last round linearised, and by how much each ray's ln τ would then move.
     """
 
     vector: StateVector
@@ -49,6 +51,9 @@ class Fit:
     sweep_weight: FloatArray
     unmeasured: LossPosterior | None
     past_floor: FloatArray
+    excess: FloatArray
+    steps: int
+    last_step: FloatArray
 
     def sweep_value(self, name: str) -> tuple[float, float, float]:
         """An `Unknown`'s value, its standard error, and that of its prior."""
@@ -86,31 +91,16 @@ def _step(
     Returns the rays' normal equations, the sweep part's covariance, the steps of the two parts, and `Fit.past_floor`.
     The sweep part's step comes from equations of its own, in which each ray counts by its `sweep_weight`.
     """
-    jacobian, innovation, weight = (
-        np.concatenate([getattr(residual, part) for residual in residuals], axis=1)
-        for part in ("jacobian", "innovation", "weight")
-    )
-    by_ray, by_sweep = np.split(jacobian @ state_jacobian, [ray_part.shape[1]], axis=2)
-    ray_gradient, sweep_gradient = vector.prior_gradient(ray_part, sweep_part)
+    linear = LinearisedSweep.of(vector, residuals, state_jacobian, sweep_weight)
+    of_prior = vector.prior_gradient(ray_part, sweep_part)
 
     def solved(weight: FloatArray) -> tuple[ChainSystem, FloatArray, FloatArray]:
-        weighted_ray = by_ray.mT * weight[:, None]
-        weighted_sweep = by_sweep.mT * weight[:, None]
-        system = ChainSystem(
-            vector.diagonal + weighted_ray @ by_ray + _RIDGE * np.eye(ray_part.shape[1]),
-            vector.below,
-            weighted_ray @ by_sweep,
-            np.diag(vector.precision) + (weighted_sweep @ by_sweep).sum(0),
-        )
-        return system, *system.solve(
-            ray_gradient + (weighted_ray @ innovation[..., None])[..., 0],
-            sweep_gradient + (weighted_sweep @ innovation[..., None])[..., 0].sum(0),
-        )
+        system = linear.system(weight)
+        return system, *system.solve(*map(np.add, of_prior, linear.gradients(weight)))
 
-    system, alone, _ = solved(weight)
+    system, alone, _ = solved(linear.weight)
     if sweep_weight.any():
-        by_observation = np.concatenate([np.full(r.weight.shape[1], r.observation.sweep_weight) for r in residuals])
-        of_sweep, _, free_step = solved(weight * sweep_weight[:, None] * by_observation)
+        of_sweep, _, free_step = solved(linear.sweep_weight)
         sweep_step = of_sweep.kept_above(free_step, vector.floor - sweep_part)
         covariance = of_sweep.sweep_covariance
     else:
@@ -150,8 +140,8 @@ def _descend(
     failures: Failures,
     unmeasured: LossPosterior | None,
     gaussian_steps: int,
-) -> tuple[Fit, FloatArray]:
-    """The fit from this state on, and its last step in ln τ."""
+) -> Fit:
+    """The fit from this state on."""
     cells = terms.cells
     solver = cells.rays.settings.solver
     log_tau = vector.ray_index["log_tau"]
@@ -183,7 +173,7 @@ def _descend(
 
     sweep_covariance = vector.redundancy * covariance
     with_all = state_jacobian @ system.covariance(sweep_covariance)
-    fit = Fit(
+    return Fit(
         vector,
         ray_part,
         sweep_part,
@@ -196,8 +186,10 @@ def _descend(
         sweep_weight=weight,
         unmeasured=unmeasured,
         past_floor=past_floor,
+        excess=excess,
+        steps=number + 1,
+        last_step=tau_change,
     )
-    return fit, tau_change
 
 
 def _sweep_factor(
@@ -243,9 +235,9 @@ def fit_sweep(cells: RangeCells, observations: Sequence[Observation]) -> Fit:
         terms = _caught_up(path, failures) if (anew | alone).any() else replace(terms, limit=failures.limit(path))
 
         gaussian_steps = 0 if number or not failures.reach_km.any() else cells.rays.settings.solver.gaussian_steps
-        fit, tau_change = _descend(vector, ray_part, sweep_part, terms, failures, unmeasured, gaussian_steps)
+        fit = _descend(vector, ray_part, sweep_part, terms, failures, unmeasured, gaussian_steps)
         misfit = chi2(vector, fit.ray_part, fit.residuals)
-        failures = failures.after(fit.path, fit.residuals, misfit, _excess(fit.path, fit.ray_part, vector), tau_change)
+        failures = failures.after(fit.path, fit.residuals, misfit, fit.excess, fit.last_step)
         anew = (failures.set_aside != fit.failures.set_aside).any(0) | (failures.false_echo != fit.failures.false_echo)
         if not anew.any() and (number or not partly):
             return replace(fit, failures=failures)

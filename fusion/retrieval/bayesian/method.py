@@ -1,6 +1,6 @@
 """The method `bayesian`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,13 +73,17 @@ def bayesian(rays: Rays, observations: Sequence[ObservationSource] = ()) -> Prof
 
 @dataclass(frozen=True)
 class WithObservations:
-    """The method `bayesian`, with a user's own observations."""
+    """The method `bayesian`, with a user's own observations. Each sweep's fit is shown to `inspect`."""
 
     observations: tuple[ObservationSource, ...]
+    inspect: Callable[[Fit], None] | None = None
     __name__ = "bayesian"
 
     def __call__(self, rays: Rays) -> Profile:
-        return bayesian(rays, self.observations)
+        profile, fit = solve(rays, self.observations)
+        if self.inspect:
+            self.inspect(fit)
+        return profile
 
 
 def solve(rays: Rays, sources: Sequence[ObservationSource] = ()) -> tuple[Profile, Fit]:
@@ -90,7 +94,7 @@ def solve(rays: Rays, sources: Sequence[ObservationSource] = ()) -> tuple[Profil
     built_in = observations_of(cells)
     given = given_observations(sources, cells, built_in) if sources else []
     fit = fit_sweep(cells, [*built_in, *given])
-    fields = gate_fields(cells, fit) | ray_fields(cells, fit)
+    fields = gate_fields(cells, fit)[0] | ray_fields(cells, fit)
     if on_axis and rays.channels:  # so that it compares with the measured Tb
         fields["tb_fitted"] -= np.nan_to_num(on_axis.channels[0].paired.tb - rays.channels[0].paired.tb)
     bad = fit.failures.failed

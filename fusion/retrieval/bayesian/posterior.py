@@ -1,5 +1,7 @@
 """From the fitted cells to the gates, with error bars."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fusion.retrieval.bayesian.cells import RangeCells
@@ -34,12 +36,14 @@ def cell_derivatives(fit: Fit) -> tuple[FloatArray, FloatArray]:
     return d_rate, d_pia
 
 
+def _fine_path_variance(cells: RangeCells, fit: Fit, rain: FloatArray) -> FloatArray:
+    return divide((rain * fit.path.terms.table.unexplained("rate")).sum(1), rain.sum(1)) / cells.patches
+
+
 def path_rain_error(cells: RangeCells, fit: Fit, d_rate: FloatArray, rain: FloatArray) -> FloatArray:
     """For each cell's part of a path's rain: :eq:`path-rain-error`."""
     share = divide(rain, rain.sum(1, keepdims=True))
-    unexplained = np.sqrt((share * fit.path.terms.table.unexplained("rate")).sum(1) / cells.patches)
-    d_path = share[:, None] @ d_rate
-    return np.hypot(standard_error(d_path, fit)[:, 0], unexplained)
+    return np.sqrt(standard_error(share[:, None] @ d_rate, fit)[:, 0] ** 2 + _fine_path_variance(cells, fit, rain))
 
 
 def _pia_ranges_db(fit: Fit) -> FloatArray:
@@ -52,7 +56,14 @@ def _pia_ranges_db(fit: Fit) -> FloatArray:
     return np.maximum([estimate - low, high - estimate], 0)
 
 
-def gate_fields(cells: RangeCells, fit: Fit) -> dict[str, FloatArray]:
+class OutsideErrors(NamedTuple):
+    """The variances that the state does not hold, by source: of ln R at the gates with echo, and of ln L_R."""
+
+    of_gates: dict[str, FloatArray]
+    of_paths: dict[str, FloatArray]
+
+
+def gate_fields(cells: RangeCells, fit: Fit) -> tuple[dict[str, FloatArray], OutsideErrors]:
     """`k`, `correction_db`, and variables of the result: :eq:`gate-rate` with :eq:`rate-interval`."""
     rays = cells.rays
     tables = cells.tables
@@ -88,21 +99,33 @@ def gate_fields(cells: RangeCells, fit: Fit) -> dict[str, FloatArray]:
     state_sd = standard_error(d_rate, fit)
     pia_sd = standard_error(d_pia, fit)
     vpr_error_db = rays.melting_layer.excess_error_db[echo] if rays.melting_layer else 0.0
-    dbz_error = np.hypot(cells.errors.z_noise_left * cells.priors.z_noise_db, vpr_error_db)
+    per_db = table.per_db("rate")
     # The table's mean is over the whole fine DSD. What is resolved of it no longer spreads the rain.
     median = table.value("rate", anomaly) * np.exp(-(table("rate", "scatter") ** 2) / 2)
     fine_variance = table("rate", "scatter") ** 2 - resolved * table("rate", "slope")[0] ** 2
     failed_sd = fit.failures.failed * np.log(rays.settings.solver.fallback_factor)
-    log_sd = np.sqrt(state_sd.take(cell) ** 2 + fine_variance + (dbz_error * table.per_db("rate")) ** 2)
-    log_sd = np.sqrt(log_sd**2 + failed_sd[ray] ** 2 + (maybe_hail_db / 2 * table.per_db("rate")) ** 2)
+    of_gates = {
+        "fine DSD": fine_variance,
+        "noise of Z": (cells.errors.z_noise_left * cells.priors.z_noise_db * per_db) ** 2,
+        "bright band": (vpr_error_db * per_db) ** 2,
+        "hail": (maybe_hail_db / 2 * per_db) ** 2,
+        "failed fit": failed_sd[ray] ** 2,
+    }
+    log_sd = np.sqrt(sum(of_gates.values(), state_sd.take(cell) ** 2))
     rates = on_gates(median * np.exp(fine_variance / 2))
     pia_ranges_db = _pia_ranges_db(fit)
-    by_loss = pia_ranges_db[:, echo] * table.per_db("rate")
+    by_loss = pia_ranges_db[:, echo] * per_db
     down, up = np.exp(np.minimum(np.hypot(log_sd, by_loss), MAX_LOG_SD))
-    path_sd = path_rain_error(cells, fit, d_rate, cells.total(rates * rays.width_km))
+    rain = cells.total(rates * rays.width_km)
+    path_sd = path_rain_error(cells, fit, d_rate, rain)
+    path_by_loss = divide((rates * on_gates(by_loss.mean(0))) @ rays.width_km, rain.sum(1))
+    of_paths = {"fine DSD": _fine_path_variance(cells, fit, rain), "failed fit": failed_sd**2}
+    outside = OutsideErrors(
+        of_gates | {"unmeasured loss": (by_loss**2).mean(0)}, of_paths | {"unmeasured loss": path_by_loss**2}
+    )
     whole_db = two_way_loss_db(depth)[:, -1]
     log_pia_sd = np.minimum(divide(pia_sd[:, -1], whole_db), MAX_LOG_SD)
-    return fields | {
+    fields |= {
         "k": depth / rays.width_km,
         "correction_db": correction,
         "RATE": rates,
@@ -113,7 +136,6 @@ def gate_fields(cells: RangeCells, fit: Fit) -> dict[str, FloatArray]:
         "PIA_ERROR": np.hypot(pia_sd[:, cells.of_gate], pia_ranges_db.mean(0)),
         "DM": on_gates(table.value("dm", anomaly), np.nan),
         "NW": on_gates(table.value("nw", anomaly), np.nan),
-        "path_rain_error": np.hypot(
-            np.hypot(path_sd, failed_sd) * (rates @ rays.width_km), (rates * on_gates(by_loss.mean(0))) @ rays.width_km
-        ),
+        "path_rain_error": np.sqrt(path_sd**2 + failed_sd**2 + path_by_loss**2) * rain.sum(1),
     }
+    return fields, outside

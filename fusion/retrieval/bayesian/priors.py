@@ -7,7 +7,7 @@ import numpy as np
 from fusion.preparing.radome import site_dbz, site_rate
 from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.state import Parameter, Unknown
-from fusion.terms.calibration import film_of
+from fusion.terms.calibration import Calibration, film_of
 from fusion.terms.rays import Rays
 from raincore.units import DB_PER_NEPER, FloatArray, divide
 
@@ -28,7 +28,7 @@ def amount_unknowns(name: str, sweep_sd: float, ray_sd: float) -> list[Unknown |
 def _radome_sd_db(rays: Rays) -> float:
     """Of the radome's loss: the prior's, or less if a calibration has seen how it follows the rain at the site."""
     usual = rays.settings.priors.radome_sd_db
-    radome = rays.calibration.radome if rays.calibration else None
+    radome = rays.calibration.radome if isinstance(rays.calibration, Calibration) else None
     if radome is None or radome.wet_interval is None:
         return usual
     film = float(film_of(site_rate(site_dbz(rays.dbz, rays.beams.range_km))))

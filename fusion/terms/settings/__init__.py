@@ -15,6 +15,7 @@ from fusion.terms.settings.moments import MomentSettings
 from fusion.terms.settings.noise import NoiseSettings
 from fusion.terms.settings.observation_errors import ObservationErrors
 from fusion.terms.settings.path_constraint import PathConstraintSettings
+from fusion.terms.settings.peers import PeerSettings
 from fusion.terms.settings.priors import Priors
 from fusion.terms.settings.solver import Solver
 from fusion.terms.settings.tolerances import Tolerances
@@ -22,6 +23,7 @@ from fusion.terms.settings.unmeasured_loss import UnmeasuredLoss
 from radar.correction import CorrectionLimits
 from radar.quality.screening import Screening
 from radar.sweep import BEAM_WIDTHS_DEG
+from radiometer.record import GEOMETRY
 from raincore.errors import WrongKey, require_within
 from raincore.physics.drops import SHAPES
 from raincore.physics.laws import K_R_NAMES, Z_R_PRESETS, PowerLaw
@@ -57,7 +59,11 @@ class Settings(SettingsGroup):
     k_r: str | PowerLaw = option("physics", "The k-R law, by name or as [a, b] in Np/km.", K_R_NAMES)
     k_z: PowerLaw | None = option(None, "A k-Z law as [a, b] in Np/km, in place of the one from physics.")
     drop_shape: str = option("thurai2007", "The axis ratios behind the laws from physics.", SHAPES)
-    radiometer_polarisation: str | None = option(None, "If it is not the radar's.", POLARISATIONS)
+    radiometer_polarisation: str | None = option(
+        None,
+        "Of a record that states none, if it is not the radar's. Of a record with both, the main one.",
+        POLARISATIONS,
+    )
     tb_error_k: float = setting(
         0.5, "K", (0.01, 100), "The standard error of a Tb sample, where the record gives none.", judgement()
     )
@@ -94,6 +100,18 @@ class Settings(SettingsGroup):
     limits: Limits = field(default_factory=Limits)
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     maps: MapAssumptions = field(default_factory=MapAssumptions)
+    peers: PeerSettings = field(default_factory=PeerSettings)
+    radiometer_beam_width_deg: float | None = setting(
+        None, "°", GEOMETRY["beam_width_deg"], "In place of the record's own, or else the radar's.", judgement()
+    )
+    radiometer_east_m: float | None = setting(
+        None,
+        "m",
+        GEOMETRY["east_m"],
+        "Its site east of the radar, in place of the record's own, or else 0.",
+        judgement(),
+    )
+    radiometer_north_m: float | None = setting(None, "m", GEOMETRY["north_m"], "The same to the north.", judgement())
 
     def __post_init__(self) -> None:
         super().__post_init__()

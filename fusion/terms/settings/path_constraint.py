@@ -55,3 +55,40 @@ class PathConstraintSettings(SettingsGroup):
     max_ray_mismatch: float = setting(
         4.0, "", (1, 1e3), "So is a Tb whose ratio to the echo exceeds the sweep's median by this factor.", judgement()
     )
+    same_site_km: float = setting(
+        0.2, "km", (0, 100), "A radiometer further from the radar is not checked for its alignment.", judgement()
+    )
+    other_path_sd: float = setting(
+        0.35,
+        "",
+        (0, 5),
+        "Of ln of the ratio of loss to echo, between two paths that lie far apart.",
+        judgement("√2 times priors.ray_loss_sd"),
+    )
+    unmapped_path_sd: float = setting(
+        1.0, "", (0, 5), "Of ln of the loss itself between such paths, where no PPI maps the rain.", judgement()
+    )
+    pattern_error: float = setting(
+        0.5,
+        "",
+        (0, 5),
+        "The relative error of the change of loss from a radiometer's beam to the radar's, as the echo gives it.",
+        judgement("the echo is attenuated, and shows no other height"),
+    )
+    beam_pattern_error: float = setting(
+        0.3,
+        "",
+        (0, 5),
+        "The relative error of what a wide beam adds to the clear sky, by the ground and the horizon in it.",
+        judgement("no real beam is Gaussian, and no horizon flat"),
+    )
+    max_transfer_error: float = setting(
+        0.6, "", (0.01, 5), "A Tb from another beam is not used where it gives ln τ less well than this.", judgement()
+    )
+    min_polarisation_contrast: float = setting(
+        -0.02,
+        "",
+        (-1, 1),
+        "If ln of the rain's optical depth at H over that at V is less on three rays in four, the two may be swapped.",
+        judgement("rain at a low elevation gives 0.1 to 0.25"),
+    )

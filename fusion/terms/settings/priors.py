@@ -175,3 +175,11 @@ class Priors(SettingsGroup):
     snow_zdr_sd_db: float = setting(0.15, "dB", (1e-3, 3), "Of that ZDR, for a sweep and for a ray.", judgement())
     zdr_loss_sweep_sd: float = setting(0.2, "", _LOG_SD, "Of ln of a sweep's differential attenuation.", judgement())
     zdr_loss_ray_sd: float = setting(0.25, "", _LOG_SD, "Of ln of a ray's, about the sweep's.", judgement())
+    polarisation_sweep_sd: float = setting(
+        0.05,
+        "",
+        _LOG_SD,
+        "Of ln of the rain's optical depth at a radiometer's second polarisation over that at its first.",
+        judgement("a quarter of their difference: shape, canting, and light scattered into the beam"),
+    )
+    polarisation_ray_sd: float = setting(0.04, "", _LOG_SD, "Of a ray's, about the sweep's.", judgement())

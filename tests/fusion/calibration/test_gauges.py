@@ -60,6 +60,7 @@ def test_gauges_alone_give_a_law_that_improves_the_fused_rain(case, law):
     assert [other.name for other in law.by_source] == ["gauges", "wradlib's mean-field bias"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("factor", [0, 10])
 def test_one_bad_gauge_is_named_and_does_not_drag_the_law(case, law, factor):
     readings = case.gauges.copy()
@@ -69,6 +70,7 @@ def test_one_bad_gauge_is_named_and_does_not_drag_the_law(case, law, factor):
     assert any("left out: G3 (" in note for note in spoilt.provenance["assumptions"])
 
 
+@pytest.mark.long
 def test_the_laws_of_each_source_stand_side_by_side(case, tmp_path):
     joint = calibrated(case, case.gauges, case.radiometer, plot=tmp_path / "law.png", output=tmp_path / "law.json")
     laws = {other.name: other for other in rf.read_calibration(tmp_path / "law.json").by_source}

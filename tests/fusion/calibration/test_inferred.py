@@ -63,6 +63,7 @@ def test_zdr_and_phase_narrow_the_law_and_the_offsets(case, law):
     assert law.zdr_offset_db is None
 
 
+@pytest.mark.long
 def test_a_known_offset_narrows_the_law_and_a_wrong_one_is_announced(case, law):
     known, wrong = (rf.calibrate(case, radar_offset_db=db, radar_offset_error_db=0.3) for db in (-2, 9))
     assert known.rate_error < 0.9 * law.rate_error

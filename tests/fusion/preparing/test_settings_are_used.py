@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import rainfuse as rf
+from fusion import prepare
 from fusion.preparing.air import AirSource
 from fusion.preparing.blockage.estimate import BlockageEvidence, BlockageSources, find_blockage
 from fusion.preparing.blockage.from_phase import missing_echo_db
@@ -19,7 +20,9 @@ from fusion.preparing.noise.receiver_temperature import from_rain
 from fusion.preparing.pairing import pair
 from fusion.preparing.polarimetry import read_moments
 from fusion.terms.blockage import Blockage
+from radar import read
 from radar.quality.screening import screen
+from scenarios import simulate
 from tests.fusion.preparing.scenes import COLD, DEFAULTS, RANGE_KM, WARM, beams_of, echo_of, stratiform, sweep_of
 from tests.fusion.preparing.test_blockage_sources import dry_day, weakened
 from tests.fusion.preparing.test_constraints import attenuated, constraint_of, phase_of, uniform_rain
@@ -152,7 +155,42 @@ def receiver(settings):
     return [from_rain(rainy(np.geomspace(0.1, 4, 6), 400.0), 30.0, 0.0, settings).mean]
 
 
+@cache
+def two_polarisations():
+    radiometer = {"channels": [{"polarisation": "V"}], "east_m": 1000, "beam_width_deg": 3, "sub_beams": 1}
+    return simulate(
+        {"preset": "convective", "radar": {"gates": 60, "gate_m": 800}, "radiometer": radiometer, "scan": {"rays": 60}}
+    )
+
+
+def other_beam(settings, **changes):
+    case = two_polarisations()
+    sweep = replace(read(case.radar)[0], **changes)
+    ready = prepare(sweep, case.radiometer.assign(beam_width_deg=3), case.sounding, settings)
+    channel = ready.rays.channels[0]
+    return [channel.paired.error, channel.beam_depth, len(ready.notes)]
+
+
+def other_beam_unmapped(settings):
+    return other_beam(settings, ray_dim="time")
+
+
+def checked_for_alignment(settings):
+    return [
+        Inputs(TbSource.of(two_polarisations().radiometer), AirSource.of(None, 20.0, None), settings).shares_the_site
+    ]
+
+
 CHANGES = {
+    other_beam: {
+        "path_constraint.other_path_sd": 0.1,
+        "path_constraint.pattern_error": 0.1,
+        "path_constraint.beam_pattern_error": 1,
+        "path_constraint.max_transfer_error": 0.1,
+        "path_constraint.min_polarisation_contrast": 0.9,
+    },
+    other_beam_unmapped: {"path_constraint.unmapped_path_sd": 0.1},
+    checked_for_alignment: {"path_constraint.same_site_km": 2},
     air: {"melting_layer.assumed_surface_c": 20},
     melting_layer: {
         "melting_layer.top_sd_km": 0.1,

@@ -73,6 +73,7 @@ def scenes():
         return fusion.prepare(radar.read(case.radar)[0], record, case.sounding, rf.Settings(**options))
 
     layer = {"radiometer.more_channels_ghz": [31.4], "rain.mean_rate": 4, "air.surface_temperature_c": 12}
+    layer["radiometer.channels"] = [{"polarisation": "V"}]
     return {
         "clutter": fusion.prepare(radar.read(even_rain(40, slice(5, 7)))[0], None, AIR, UNSCREENED),
         "layer": prepared(

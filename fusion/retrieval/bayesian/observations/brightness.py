@@ -10,7 +10,7 @@ from fusion.preparing.constraints.optical_depth import CLOUD_DOMINATES_GHZ
 from fusion.retrieval.bayesian.built_in import CellObservation
 from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.observations.extinction import Extinction, depth_error
-from fusion.retrieval.bayesian.path import LaggedTerms, Path, Prediction
+from fusion.retrieval.bayesian.path import LaggedTerms, Path, Prediction, over_cells
 from fusion.retrieval.bayesian.priors import amount_unknowns
 from fusion.retrieval.bayesian.shadow import hail_allowance
 from fusion.retrieval.bayesian.state import Parameter, Unknown
@@ -67,6 +67,12 @@ class Brightness(CellObservation):
             Unknown("humidity", cells.priors.humidity_sd),
             *self._screen_unknowns(),
         ]
+        self._is_twin = any(each.frequency_ghz == self.wave[0] for each in cells.rays.channels[:number])
+        if self._is_twin:
+            self.unknowns += [
+                Unknown("polarisation", cells.priors.polarisation_sweep_sd),
+                Parameter("polarisation", {"polarisation": 1.0}, ray_sd=cells.priors.polarisation_ray_sd),
+            ]
         self._aloft = self._depth_aloft()[:, None]
         if self._aloft.any():
             self.unknowns += amount_unknowns(
@@ -129,8 +135,10 @@ class Brightness(CellObservation):
             gas_depth = gas_depth - np.median(gas_depth)
             radome = float(background.kind == "before-rain")
         else:
-            sd = self.cells.priors.antenna_sd
-            antenna = Unknown(self.antenna, sd, floor=min(_COLDEST_ANTENNA, seen), start=seen)
+            mean, error = self.channel.beam_depth
+            sd = float(np.hypot(self.cells.priors.antenna_sd, error))
+            floor = min(_COLDEST_ANTENNA + mean - SIGNIFICANT * error, seen)
+            antenna = Unknown(self.antenna, sd, mean, floor=floor, start=seen)
         made_of: dict[str, FloatArray | float] = {self.antenna: 1.0, "radome": radome, "humidity": gas_depth}
         return [antenna, Parameter(self.screen, made_of, rivals_rain=True)]
 
@@ -163,7 +171,7 @@ class Brightness(CellObservation):
             return 1.0
         bounded = is_lower_bound(rays)[:, None]
         others = path.cloud.sum(1, keepdims=True) + path.terms.beyond[:, None] * np.exp(path.state["beyond"])
-        over_bound = np.log((depth.sum(2) + others) / np.where(bounded, rays.tau[:, None], 1.0))
+        over_bound = np.log((depth.sum(2) + others) / np.where(bounded, np.maximum(rays.tau[:, None], 1e-9), 1.0))
         return np.where(bounded, ndtr(over_bound / self.cells.priors.ray_loss_sd + _BOUND_MARGIN), 1.0)
 
     def lagged_terms(self, path: Path, predicted: FloatArray, excess: FloatArray) -> dict[str, FloatArray]:
@@ -185,7 +193,7 @@ class Brightness(CellObservation):
     def operator(self, path: Path) -> Prediction:
         terms = path.terms
         state = path.state
-        extinction = Extinction(path, self.wave)
+        extinction = Extinction(path, self.wave, state["polarisation"] if self._is_twin else 0.0)
         clear_k = self.channel.sky.tb[:, None]
         air_k = self.channel.sky.surface_k
         far_k = self._far_k()
@@ -213,7 +221,9 @@ class Brightness(CellObservation):
             "tb_gain": self.channel.gain_error * signal_k,
         }
         by |= {"aloft": by_far * aloft} if self._aloft.any() else {}
-        return extinction.prediction(clear_k + signal_k, (gain * screen * sky_by_cell)[:, None], by)
+        by_cell = (gain * screen * sky_by_cell)[:, None]
+        by |= {"polarisation": over_cells(by_cell, extinction.without_cloud)} if self._is_twin else {}
+        return extinction.prediction(clear_k + signal_k, by_cell, by)
 
     def errors(self, path: Path) -> FloatArray:
         """:eq:`tb-error`."""
@@ -222,8 +232,10 @@ class Brightness(CellObservation):
         tau, relative = depth_error(path, self.wave)
         storm = path.terms.storm_sd * divide(tau, path.depth.sum(1), 1.0)
         from_depth_k = np.hypot(relative * tau, -np.expm1(-storm)) * np.exp(-tau) * (sky.surface_k - sky.tb)
-        variance = np.nan_to_num(self.channel.paired.error) ** 2 + model.tb_floor_k**2 + from_depth_k**2
-        return np.sqrt(variance + (model.tb_opaque_k * np.expm1(-tau)) ** 2)[:, None]
+        of_operator = model.tb_floor_k**2 + from_depth_k**2 + (model.tb_opaque_k * np.expm1(-tau)) ** 2
+        # The operator errs alike at both polarisations, so their mean must keep the whole of its error.
+        alike = sum(channel.frequency_ghz == self.wave[0] for channel in self.cells.rays.channels)
+        return np.sqrt(np.nan_to_num(self.channel.paired.error) ** 2 + alike * of_operator)[:, None]
 
     def first_guess(self, tau: FloatArray) -> FloatArray:
         """The rain's share of the main channel's τ."""

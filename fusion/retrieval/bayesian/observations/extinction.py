@@ -10,19 +10,21 @@ from raincore.units import FloatArray, divide
 class Extinction:
     """Each cell's optical depth at a wave, by :eq:`cell-extinction`: δ = ρ τ_cell (1 + m) + cloud.
 
-    ρ is the rain's extinction at that wave over the radar's, and m the melting layer's excess there.
+    ρ is the rain's extinction at that wave over the radar's, and m the melting layer's excess there. `log_factor` is
+    added to ln ρ.
     """
 
-    def __init__(self, path: Path, wave: OtherWave) -> None:
+    def __init__(self, path: Path, wave: OtherWave, log_factor: FloatArray | float = 0.0) -> None:
         table = path.terms.table
         self._path = path
         self.log_typical_ratio = table("k", wave=wave) - table("k")
         self._ratio_slope = table("k", "slope", wave) - table("k", "slope")
-        self._ratio = np.exp(self.log_typical_ratio + over_modes(self._ratio_slope, path.anomaly))
+        self._ratio = np.exp(self.log_typical_ratio + over_modes(self._ratio_slope, path.anomaly) + log_factor)
         self._cloud = path.terms.cells.cloud_depth_at(wave[0]) * np.exp(path.state["cloud"])
         self._octaves = np.log2(wave[0] / path.terms.cells.frequency_ghz)
         self._melting = path.melting_at(wave[0])
-        self.depth = self._ratio * path.depth * (1 + self._melting) + self._cloud
+        self.without_cloud = self._ratio * path.depth * (1 + self._melting)
+        self.depth = self.without_cloud + self._cloud
 
     def prediction(self, values: FloatArray, by_cell: FloatArray, by: dict[str, FloatArray]) -> Prediction:
         """A prediction whose derivatives by each cell's δ are `by_cell`, of the shape (ray, value, cell)."""

@@ -1,0 +1,1 @@
+"""How much each observation told: averaging kernels, degrees of freedom for signal, and the error budget."""

@@ -1,0 +1,1 @@
+"""A weather model's storm as a scene."""
