@@ -46,7 +46,7 @@ def _radiometer_alone(prepared: Prepared, inputs: Inputs) -> xr.Dataset:
     """Uniform rain along the beam up to the freezing level. The radar lends only its rays."""
     rays = prepared.rays
     beams = prepared.rays.beams
-    record = inputs.tb.records_for(rays.sweep, several=False)[0]
+    record = inputs.tb.records_for(rays.sweep, several=False, polarisation=rays.settings.radiometer_polarisation)[0]
     assert isinstance(record, xr.Dataset)
     wave = Wave(rays.channels[0].frequency_ghz, rays.channels[0].polarisation)
     law = rays.settings.k_r
