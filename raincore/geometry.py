@@ -76,6 +76,12 @@ def angle_difference_deg(first: ArrayLike, second: ArrayLike) -> FloatArray:
     return (floats(first) - floats(second) + 180) % 360 - 180
 
 
+def nearest_rays(azimuth_deg: FloatArray, reach_deg: float) -> IntArray:
+    """For each tenth of a degree from north, the index of the nearest ray; −1 where none is within reach."""
+    apart = np.abs(angle_difference_deg(np.arange(3600)[:, None] / 10, azimuth_deg))
+    return np.where(apart.min(1) <= reach_deg, apart.argmin(1), -1)
+
+
 def upright(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """The same directions with no elevation past the zenith."""
     elevation = floats(elevation_deg)

@@ -196,6 +196,11 @@ class Pointing:
     fixed_angle: float
 
 
+def as_utc(time: datetime) -> np.datetime64:
+    """A time without a zone is in UTC already."""
+    return np.datetime64((time.astimezone(UTC) if time.tzinfo else time).replace(tzinfo=None), "us")
+
+
 class Scan(Config):
     """How the antenna moves: `rays` rays of `ray_s` each, repeated `repeats` times, `pause_s` apart.
 
@@ -230,8 +235,7 @@ class Scan(Config):
 
     @property
     def start_utc(self) -> np.datetime64:
-        start = self.start.astimezone(UTC) if self.start.tzinfo else self.start
-        return np.datetime64(start.replace(tzinfo=None), "us")
+        return as_utc(self.start)
 
     def pointings(self) -> Iterator[Pointing]:
         """Each sweep in turn."""

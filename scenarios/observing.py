@@ -266,6 +266,7 @@ def _told_of(channels: list[Radiometer], radar: Radar) -> list[str]:
 def _radiometer_samples(scene: Scene, rays: Pointing, range_km: FloatArray, rng: np.random.Generator) -> pd.DataFrame:
     scenario = scene.scenario
     channels = scenario.radiometer.each_channel()
+    to_tell = _told_of(channels, scenario.radar)
     tables = []
     for channel in channels:
         tb = _received_k(scene, channel, rays, range_km, channel.ground_share)
@@ -279,7 +280,7 @@ def _radiometer_samples(scene: Scene, rays: Pointing, range_km: FloatArray, rng:
         time = add_seconds(scenario.scan.start_utc, rays.seconds + channel.clock_offset_s)
         columns = {"time": time, "azimuth": rays.azimuth, "elevation": rays.elevation}
         known = dict(channel) | {"tb_error": channel.noise_k or np.nan}
-        told = {name: known[name] for name in _told_of(channels, scenario.radar)}
+        told = {name: known[name] for name in to_tell}
         tables.append(pd.DataFrame({**columns, "frequency_ghz": channel.frequency_ghz, "tb": tb, **told}))
     return pd.concat(tables, ignore_index=True)
 

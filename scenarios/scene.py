@@ -72,6 +72,12 @@ def under(beams: Beams, azimuth: FloatArray, site_km: tuple[float, float] = (0, 
     return site_km[0] + ground * np.sin(angle), site_km[1] + ground * np.cos(angle)
 
 
+def cloud_extinction(water_g_m3: FloatArray, beams: Beams, frequency_ghz: float) -> FloatArray:
+    """Of each gate's cloud, in Np/km."""
+    nodes = np.arange(-20.0, 41, 2)
+    return water_g_m3 * np.interp(beams.temperature_c, nodes, cloud_absorption(frequency_ghz, nodes))
+
+
 def _atmosphere(sounding: pd.DataFrame) -> Atmosphere:
     return replace(Atmosphere.from_sounding(*sounding.to_numpy().T), source="simulated")
 
@@ -249,13 +255,12 @@ class Scene:
             values[cold] *= factor
         kdp[cold] *= np.maximum(melted, 0)
 
-        cloud = np.zeros(height.shape)
+        cloud: FloatArray = np.zeros(height.shape)
         if air.cloud_in_rain_g_m3 or air.cloud_around_g_m3:
             in_rain = sample.wet & (height < self.melting_top_km)
             deck = height < air.cloud_base_km + air.cloud_depth_km
             water = (height >= air.cloud_base_km) * (air.cloud_in_rain_g_m3 * in_rain + air.cloud_around_g_m3 * deck)
-            nodes = np.arange(-20.0, 41, 2)
-            cloud = water * np.interp(sample.beams.temperature_c, nodes, cloud_absorption(frequency_ghz, nodes))
+            cloud = cloud_extinction(np.asarray(water, dtype=float), sample.beams, frequency_ghz)
         return Optics(sample.spread(z), sample.spread(k), cloud, sample.spread(scattering), sample.spread(kdp))
 
     def contrast(self, sample: Sample, optics: Optics, frequency_ghz: float) -> tuple[Covariance, FloatArray]:

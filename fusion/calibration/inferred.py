@@ -10,12 +10,11 @@ import pandas as pd
 from fusion.calibration.evidence import Evidence
 from fusion.calibration.summary import RADIOMETER_COLUMNS, left_out_by, radar_path_logs, ray_table
 from fusion.preparing.prepare import Prepared
-from fusion.preparing.radome import site_dbz, site_rate
+from fusion.preparing.radome import site_dbz, site_film
 from fusion.retrieval.bayesian.diagnostics import is_only_prior
 from fusion.retrieval.bayesian.fit import Fit
 from fusion.retrieval.bayesian.method import solve
 from fusion.retrieval.bayesian.posterior import cell_derivatives, path_rain_error, standard_error
-from fusion.terms.calibration import film_of
 from fusion.terms.rays import Profile, Rays
 from fusion.terms.settings.priors import Priors
 from radar.correction import effective_dbz, radar_loss
@@ -29,7 +28,7 @@ _OPEN_RADOME_DB = 0.2  # per GHz, in 10 mm/h. It need only be wide: the prior of
 def _open_priors(rays: Rays) -> Priors:
     """Wide enough for the sweep to tell of the radar's offset and a wet radome. The campaign has priors of its own."""
     priors = rays.settings.priors
-    film = float(film_of(site_rate(site_dbz(rays.dbz, rays.beams.range_km))))
+    film = site_film(rays.dbz, rays.beams.range_km)
     wet_db = _OPEN_RADOME_DB * rays.groups.waves[0].frequency_ghz * film
     # Without a measured loss the echo alone would move a wide offset, and by more than it can show.
     measured = rays.channels or rays.phase is not None

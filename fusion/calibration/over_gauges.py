@@ -16,7 +16,7 @@ from fusion.terms.rays import Profile
 from raincore.errors import InputError
 from raincore.gauges.amounts import LONGEST_BRIDGE_S
 from raincore.gauges.places import located
-from raincore.geometry import angle_difference_deg, ground_range_km
+from raincore.geometry import angle_difference_deg, ground_range_km, nearest_rays
 from raincore.physics.laws import Z_R_PRESETS
 from raincore.units import FloatArray, divide, from_db
 
@@ -72,14 +72,13 @@ def around_gauges(prepared: Prepared, profile: Profile, places: pd.DataFrame) ->
         range_km * np.sin(angle) + _OFFSETS_KM, range_km * np.cos(angle) + _OFFSETS_KM[:, None]
     )
     degrees = np.round(np.nan_to_num(np.degrees(np.arctan2(east, north))) * 10).astype(int) % 3600
-    apart = np.abs(angle_difference_deg(np.arange(3600)[:, None] / 10, sweep.azimuth))
     elevation = float(np.median(rays.beams.elevation_deg))
     gates_km = ground_range_km(rays.beams.range_km, elevation)
     gate = np.interp(np.nan_to_num(np.hypot(east, north), nan=-1), gates_km, np.arange(gates_km.size), -1, -1)
     gate = np.rint(gate).astype(int)
-    ray = apart.argmin(1)[degrees]
     step_deg = np.median(np.abs(angle_difference_deg(sweep.azimuth[1:], sweep.azimuth[:-1])))
-    seen = (gate >= 0) & (apart.min(1)[degrees] <= step_deg) & ~unknown[ray, gate]
+    ray = nearest_rays(sweep.azimuth, step_deg)[degrees]
+    seen = (gate >= 0) & (ray >= 0) & ~unknown[ray, gate]
     maps = np.where(seen, np.array(rates)[:, ray, gate], np.nan).astype(np.float16)
     height_km = (rays.beams.height_km - rays.beams.altitude_km)[ray, gate][:, _REACH, _REACH].astype(np.float16)
     return {"elevation": elevation, "maps": _packed(maps), "height_km": _packed(height_km)}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusion.terms.calibration import Calibration
+from fusion.terms.calibration import Calibration, film_of
 from raincore.physics.laws import Z_R_PRESETS
 from raincore.units import FloatArray, floats, from_db
 
@@ -32,6 +32,11 @@ def site_dbz(dbz: FloatArray, range_km: FloatArray) -> float:
 def site_rate(dbz: FloatArray | float) -> FloatArray:
     """In mm/h, from `site_dbz` less the radar's offset. The same law serves to find a radome's loss and to apply it."""
     return np.where(floats(dbz) > _LEAST_DBZ, Z_R_PRESETS["marshall-palmer"].inverse(from_db(dbz)), 0.0)
+
+
+def site_film(dbz: FloatArray, range_km: FloatArray) -> float:
+    """The film that a sweep's echo, as it is read, puts on the radome, over that in 10 mm/h."""
+    return float(film_of(site_rate(site_dbz(dbz, range_km))))
 
 
 def calibrated_loss_db(

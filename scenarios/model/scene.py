@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from copy import copy
 from dataclasses import dataclass, replace
-from datetime import UTC
 from functools import cache, lru_cache
 from threading import Lock
 
@@ -16,14 +15,14 @@ from raincore.io.netcdf import open_netcdf
 from raincore.physics import spectra
 from raincore.physics.climates import convective_share
 from raincore.physics.drops import thin_air_factor
-from raincore.physics.water import cloud_absorption
 from raincore.units import FloatArray, IntArray, epoch_seconds
+from scenarios.instruments import as_utc
 from scenarios.model.frames import Frame, holds
 from scenarios.model.rain import ModelRain
 from scenarios.model.reading import ModelGrid
 from scenarios.model.schemes import frozen_z
 from scenarios.scenario import Scenario
-from scenarios.scene import MIN_RATE, Optics, Sample, Scene, under
+from scenarios.scene import MIN_RATE, Optics, Sample, Scene, cloud_extinction, under
 
 _LOG_SLOPES = np.linspace(np.log(0.6), np.log(40), 700)  # ln of 1/mm; a step is 0.6%
 _BEYOND_KM = 150.0  # past the last gate, as far as a low beam of the radiometer is still in rain
@@ -96,7 +95,7 @@ class ModelScene(Scene):
         numbers: Sequence[int] = range(grid.times.size)
         start = None
         if given is not None:
-            start = np.datetime64((given.astimezone(UTC) if given.tzinfo else given).replace(tzinfo=None), "us")
+            start = as_utc(given)
             if start < grid.times[0] or start > grid.times[-1]:
                 first, last = np.datetime_as_string(grid.times[[0, -1]], "m")
                 raise InputError(f"{grid.source}: runs from {first} to {last} UTC. Give a 'start' in that time.")
@@ -152,14 +151,14 @@ class ModelScene(Scene):
                 values[:, used] += weight[used] * frame.at(names, east[used], north[used], heights)
         return values.reshape(len(names), *shape)
 
-    def _drops(self, water_g_m3: FloatArray, number_m3: FloatArray) -> tuple[IntArray, FloatArray]:
-        """The nearest of the library's spectra, each of which holds 1 g/m³, and the factor on it."""
+    def _spectrum(self, water_g_m3: FloatArray, number_m3: FloatArray) -> IntArray:
+        """The nearest of the library's spectra, each of which holds 1 g/m³."""
         log_slope = np.log(np.maximum(self._scheme.slope(water_g_m3, number_m3), 1e-9))
-        return np.rint(np.interp(log_slope, _LOG_SLOPES, np.arange(_LOG_SLOPES.size))).astype(int), water_g_m3
+        return np.rint(np.interp(log_slope, _LOG_SLOPES, np.arange(_LOG_SLOPES.size))).astype(int)
 
     def _rate_of(self, water_g_m3: FloatArray, number_m3: FloatArray, density: FloatArray) -> FloatArray:
         """In mm/h, in still air of the model's density."""
-        rate = self._still_rate[self._drops(water_g_m3, number_m3)[0]] * water_g_m3 * thin_air_factor(density)
+        rate = self._still_rate[self._spectrum(water_g_m3, number_m3)] * water_g_m3 * thin_air_factor(density)
         return np.where(rate >= self._least_rate, rate, 0.0)
 
     def without_rain(self, scenario: Scenario) -> Scene:
@@ -193,7 +192,8 @@ class ModelScene(Scene):
         is_dry_day = self._least_rate > MIN_RATE
         frozen = frozen_z(snow, graupel, beams.temperature_c) * ((melted <= 0) & (not is_dry_day))
         wet = (rate > 0) | (frozen > _LEAST_Z)
-        index, scale = self._drops(np.maximum(water * (rate > 0), 1e-9)[wet], number[wet])
+        scale = np.maximum(water * (rate > 0), 1e-9)[wet]
+        index = self._spectrum(scale, number[wet])
         of_rain = (index, scale, convective_share(np.maximum(rate[wet], MIN_RATE)), melted[wet], rate[wet])
         return ModelSample(beams, wet, *of_rain, frozen[wet], cloud * (not is_dry_day))
 
@@ -211,8 +211,7 @@ class ModelScene(Scene):
         assert isinstance(sample, ModelSample)
         liquid = replace(sample, melted=np.where(sample.melted > 0, sample.melted, 1.0))
         optics = super().optics(liquid, frequency_ghz, polarisation)
-        nodes = np.arange(-20.0, 41, 2)
-        cloud = sample.cloud_g_m3 * np.interp(sample.beams.temperature_c, nodes, cloud_absorption(frequency_ghz, nodes))
+        cloud = cloud_extinction(sample.cloud_g_m3, sample.beams, frequency_ghz)
         return replace(optics, z=optics.z + sample.spread(sample.frozen_z), cloud=cloud)
 
 

@@ -16,7 +16,7 @@ from fusion.terms.settings import Settings
 from radar.correction import spread_depth
 from radar.sweep import Sweep
 from radiometer.forward import GROUND_EMISSIVITY, Sky, clear_sky_tb
-from raincore.geometry import angle_difference_deg, beam_height_km, gate_groups, group_size
+from raincore.geometry import beam_height_km, gate_groups, group_size, nearest_rays
 from raincore.units import FloatArray, divide
 
 _SIDEWAYS, _UPWARD, _CLEAR = 7, 9, 41  # points across the beam: for the rain each way, and for the clear sky
@@ -58,9 +58,7 @@ class _LossMap:
         self.range_km = echo.beams.range_km[middles]
         self._edges_km = np.append(self.range_km[0] - self.width_km[0] / 2, self.range_km + self.width_km / 2)
         self._k = np.pad(np.add.reduceat(depth, starts, axis=1) / self.width_km, [(0, 1), (0, 1)])
-        apart = np.abs(angle_difference_deg(np.arange(3600)[:, None] / 10, sweep.azimuth))
-        step_deg = np.median(np.diff(np.sort(sweep.azimuth % 360)))
-        self._ray = np.where(apart.min(1) <= step_deg, apart.argmin(1), -1)
+        self._ray = nearest_rays(sweep.azimuth, float(np.median(np.diff(np.sort(sweep.azimuth % 360)))))
         self._azimuth = sweep.azimuth
 
     def along(self, site: tuple[float, float], turn_deg: float) -> FloatArray:

@@ -1,6 +1,7 @@
 """Whether a radiometer's two polarisations bear their right names."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -15,8 +16,7 @@ _STEEPEST_DEG = 45.0  # seen from below, drops are round
 
 
 def _depth(channel: Channel) -> FloatArray:
-    air_k = channel.sky.surface_k
-    return -np.log(np.maximum(air_k - channel.paired.tb, 1e-3) / np.maximum(air_k - channel.background.tb, 1e-3))
+    return -np.log(replace(channel.sky, tb=channel.background.tb).screen_transmission(channel.paired.tb))
 
 
 def swap_warnings(channels: Sequence[Channel], elevation_deg: FloatArray, limits: PathConstraintSettings) -> list[str]:

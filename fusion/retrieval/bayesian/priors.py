@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.preparing.radome import site_dbz, site_rate
+from fusion.preparing.radome import site_film
 from fusion.retrieval.bayesian.cells import RangeCells
 from fusion.retrieval.bayesian.state import Parameter, Unknown
-from fusion.terms.calibration import Calibration, film_of
+from fusion.terms.calibration import Calibration
 from fusion.terms.rays import Rays
 from raincore.units import DB_PER_NEPER, FloatArray, divide
 
@@ -31,7 +31,7 @@ def _radome_sd_db(rays: Rays) -> float:
     radome = rays.calibration.radome if isinstance(rays.calibration, Calibration) else None
     if radome is None or radome.wet_interval is None:
         return usual
-    film = float(film_of(site_rate(site_dbz(rays.dbz, rays.beams.range_km))))
+    film = site_film(rays.dbz, rays.beams.range_km)
     return min(
         usual, float(np.hypot(rays.settings.calibration.radome_scatter_db, film * np.ptp(radome.wet_interval) / 2))
     )
